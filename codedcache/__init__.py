@@ -1,0 +1,1 @@
+"""Design a coded caching system and prove it on real bytes."""

@@ -1,0 +1,1 @@
+"""Bytes: the splitter, user caches, the encoder, the decoder and the stored formats."""

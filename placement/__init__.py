@@ -1,0 +1,1 @@
+"""Mathematics: share matrices, optimisers, exact rates and bounds."""

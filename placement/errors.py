@@ -1,0 +1,13 @@
+"""The errors that every layer raises. They live in the lowest package so that all can."""
+
+
+class InputError(ValueError):
+    """The input is wrong. The message names the cause and the fix; the command exits with 2."""
+
+
+class LimitError(InputError):
+    """The input is sound, but past a stated limit."""
+
+
+class DamagedError(Exception):
+    """Stored or received bytes are not what was written; the command exits with 1."""

@@ -1,0 +1,1 @@
+"""Sweeps, plots, the experiments of the paper and example scenario files."""

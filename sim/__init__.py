@@ -1,0 +1,1 @@
+"""Workloads, the SimPy loop, the link and the verdict."""
