@@ -1,0 +1,22 @@
+"""Read popularity tables, request traces and share matrices as people really save them.
+
+Every reader raises `InputError` for bad input, with one message that names the file, the row
+where there is one, the cause and the fix.
+"""
+
+from sim.readers.popularity import read_popularity
+from sim.readers.results import Column, Counts, Requests
+from sim.readers.shares import read_shares
+from sim.readers.source import read_text
+from sim.readers.trace import count_trace, read_requests
+
+__all__ = [
+    "Column",
+    "Counts",
+    "Requests",
+    "count_trace",
+    "read_popularity",
+    "read_requests",
+    "read_shares",
+    "read_text",
+]

@@ -1,0 +1,46 @@
+"""The account of how a file was read, and the wording that notes and errors share."""
+
+from collections import Counter
+
+from placement.errors import InputError
+
+
+def shown(text: str) -> str:
+    """Quote a cell for a message, on one short line."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def rows_text(count: int) -> str:
+    """Say a number of rows.
+
+    >>> rows_text(1), rows_text(1200)
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} row" + ("" if count == 1 else "s")
+
+
+def bad_row(number: int, problem: str) -> InputError:
+    """The error for one row. `open_source` adds the name of the file."""
+    return InputError(f"row {number}: {problem}")
+
+
+class Skipped:
+    """Counts the rows left out, by reason."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+
+    def add(self, reason: str, number: int) -> None:
+        """Record that row `number` is left out."""
+        self._counts[reason] += 1
+        self._first.setdefault(reason, number)
+
+    def notes(self) -> list[str]:
+        """A sentence for each reason."""
+        return [
+            f"Skipped {rows_text(count)}: {reason} "
+            f"({'row' if count == 1 else 'first at row'} {self._first[reason]})."
+            for reason, count in self._counts.items()
+        ]
