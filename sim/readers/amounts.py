@@ -76,7 +76,7 @@ def _mark_by_custom(table: Table, index: int, sign: str, alike: bool) -> str | N
     by_separator = {",": ".", ";": ","}.get(table.sheet.separator or "")
     grouping = "," if sign == "." else "."
     if meaning(table.name(index)) != Meaning("count"):
-        return by_separator or ("." if alike else None)
+        return (by_separator or ".") if alike or by_separator == sign else None
     if alike or grouping == (by_separator or "."):
         return grouping
     return None

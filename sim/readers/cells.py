@@ -17,6 +17,7 @@ _NUMBER = {
     for mark, group in (MARKS, MARKS[::-1])
 }
 _PLAIN = {mark: str.maketrans(mark, ".", group + _GAPS) for mark, group in (MARKS, MARKS[::-1])}
+_ASCII = str.maketrans("−０１２３４５６７８９．，％", "-0123456789.,%")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"\[?(?:[a-z]{{3,9}},? )?(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}}"
@@ -41,7 +42,7 @@ def number(cell: str, mark: str) -> float | None:
     """
     if isinstance(cell, Exact):
         return float(cell)
-    text = cell.strip().removeprefix("'").replace("−", "-")
+    text = cell.strip().removeprefix("'").translate(_ASCII)
     digits = text.removesuffix("%").rstrip()
     if not _NUMBER[mark].fullmatch(digits):
         return None
@@ -62,6 +63,12 @@ def is_number(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether the cell looks like a date or a time of day."""
     return len(cell) < 64 and _DATE.fullmatch(cell.strip()) is not None
+
+
+def is_moment(cell: str) -> bool:
+    """Whether the cell is a date, or a Unix time from 1995 to 2039 in a usual unit."""
+    value = any_number(cell) or 0
+    return is_date(cell) or any(8e8 < value / unit < 2.2e9 for unit in (1, 1e3, 1e6, 1e9))
 
 
 def is_value(cell: str) -> bool:
@@ -87,7 +94,7 @@ def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
 
 def name_of(cell: str) -> str:
     """A cell as a name: trimmed, and in Unicode's composed form."""
-    return unicodedata.normalize("NFC", cell.strip().strip("\u200b"))
+    return unicodedata.normalize("NFC", cell.strip())
 
 
 def filled(cells: Iterable[str]) -> list[str]:

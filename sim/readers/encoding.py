@@ -22,7 +22,9 @@ _CODE_PAGES = [  # the likeliest first, which settles ties
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "mac_roman", "cp850"),
 ]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_FOREIGN_TO_WESTERN = re.compile(r"[À-ÿ]{4}|\w[^\w\x00-\x7f\xa0’‘´–—…·]+\w|\w[³¹¼½¾][a-z]|\ufffd")
+_FOREIGN_TO_WESTERN = re.compile(  # runs of accents, signs inside words, undefined bytes
+    r"[^\x00-\x7f]{4}|\w[^\w\x00-\x7f\xa0’‘´–—…·]+\w|\w[³¹¼½¾][a-z]|\ufffd"
+)
 _STRAY_BYTES = "codedcache-stray-bytes"
 
 
@@ -109,10 +111,10 @@ def _guess(stream: IO[bytes], row: int) -> Encoding:
     while len(evidence) < _EVIDENCE_LINES and (line := stream.readline(_CHUNK)):
         if line.isascii():
             continue
-        try:
-            line.decode()
-            sound += 1
-        except UnicodeDecodeError:
+        text = line.decode(errors="replace")
+        bad = text.count("\ufffd")
+        sound += sum(not char.isascii() for char in text) >= 3 * bad
+        if bad:
             evidence[line] = None
     if 4 * sound >= len(evidence):
         note = f"Bytes that are not UTF-8 (first at row {row}) were read as code page cp1252."

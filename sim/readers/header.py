@@ -8,11 +8,13 @@ from itertools import pairwise
 
 from placement.errors import InputError
 from sim.readers.cells import filled, is_missing, is_value, mostly, name_of
+from sim.readers.notes import bad_row, shown
 from sim.readers.sheet import Row
 from sim.readers.sniff import TOP_ROWS
 from sim.readers.split import SPACES
-from sim.readers.words import meaning, role_of
+from sim.readers.words import role_of
 
+_RULE = re.compile(r"[|+:\s]*[-=]{3}[-=|+:\s]*")
 _PERIOD = re.compile(r"(19|20)\d\d(-\d\d(-\d\d( 00:00:00)?)?)?")
 
 
@@ -28,9 +30,11 @@ class Top:
 
 
 def is_remark(cells: list[str]) -> bool:
-    """Whether a row is surely a comment. `#1 Crush` and the header `#` are not."""
+    """Whether a row is surely a comment or a ruled line. `#1 Crush` and the header `#` are not."""
     first = cells[0].lstrip() if cells else ""
-    return first.startswith(("# ", "##")) or (first == "#" and len(filled(cells)) == 1)
+    if _RULE.fullmatch("".join(cells)):
+        return True
+    return first.startswith(("# ", "##", "```")) or (first == "#" and len(filled(cells)) == 1)
 
 
 def find_top(rows: list[Row], separator: str | None, given: Collection[str], counts: bool) -> Top:
@@ -50,7 +54,7 @@ def find_top(rows: list[Row], separator: str | None, given: Collection[str], cou
     if _score(named[1], given, counts) > 1:
         return _under(named)
     if not wide:
-        return _one_column(plain, rows[0][0], given)
+        return _one_column(plain, rows[0][0], given, counts)
     commented = _commented_header(rows, first, separator, given)
     if commented:
         return _under(commented)
@@ -69,7 +73,7 @@ def _under(header: Row) -> Top:
 
 def _is_hashed(cells: list[str], separator: str | None) -> bool:
     first = cells[0].strip()
-    return first.startswith("#") and (first != "#" or separator == SPACES or is_remark(cells))
+    return is_remark(cells) or (first.startswith("#") and (first != "#" or separator == SPACES))
 
 
 def _score(cells: list[str], given: Collection[str], counts: bool) -> int:
@@ -132,14 +136,14 @@ def _commented_header(
     return None
 
 
-def _one_column(rows: list[Row], start: int, given: Collection[str]) -> Top:
+def _one_column(rows: list[Row], start: int, given: Collection[str], counts: bool) -> Top:
     """In one column, a header is a usual name that is not requested, or a word above numbers."""
     texts = [name_of(filled(cells)[0]) for _, cells in rows]
     seen = Counter(texts)
     gaps = [below[0] - above[0] > 1 for above, below in pairwise(rows[:4])]
     for i, text in enumerate(texts[:4]):
-        found = meaning(text)
-        usual = found is not None and found.role in ("item", "count")
+        role = role_of(text)
+        usual = role == "item" or (role == "count" and (counts or "request" in text.lower()))
         titled = i == 0 or gaps[i - 1] or (i == 1 and " " in texts[0] and text.islower())
         if text.casefold() in given and not is_value(text):
             return _under(rows[i])
@@ -147,6 +151,15 @@ def _one_column(rows: list[Row], start: int, given: Collection[str]) -> Top:
             return _under(rows[i])
     for row in _headings(rows)[:4][::-1]:
         below = [cells for number, cells in rows if number > row[0]]
-        if _stands_out(row[1], below) and seen[name_of(filled(row[1])[0])] == 1:
+        text = name_of(filled(row[1])[0])
+        if not _stands_out(row[1], below) or seen[text] > 1:
+            continue
+        if counts or role_of(text):
             return _under(row)
+        if all(is_value(filled(cells)[0]) for cells in below):
+            raise bad_row(
+                row[0],
+                f"{shown(text)} may be a header or an item. Pass it as --item-column if it is a "
+                "header, or else put a line 'item' above it.",
+            )
     return Top(None, 0, start)

@@ -48,8 +48,8 @@ def _numeric(table: Table, index: int) -> bool:
 
 def _values(table: Table, index: int) -> list[float]:
     """The numbers in a column of the sample, without a total's."""
-    rows = (row for row in table.sample if not any(map(is_total, row)))
-    return [value for row in rows if (value := any_number(row[index])) is not None]
+    values = (any_number(row[index]) for row in table.sample if not any(map(is_total, row)))
+    return [value for value in values if value is not None and abs(value) < 1e300]
 
 
 def _is_rank(table: Table, index: int) -> bool:
@@ -60,9 +60,21 @@ def _is_rank(table: Table, index: int) -> bool:
 def _is_share_of(table: Table, share: int, count: int) -> bool:
     """Whether one column is the other as rounded percentages or fractions."""
     shares, counts = (np.array(_values(table, i)) for i in (share, count))
-    if len(shares) != len(counts) or not all(0 < sum(v.tolist()) < 1e300 for v in (shares, counts)):
+    whole = any(math.isclose(shares.sum(), total, rel_tol=0.03) for total in (1, 100))
+    if not whole and not mostly(lambda cell: "%" in cell, table.column(share)):
+        return False
+    if len(shares) != len(counts) or min(shares.sum(), counts.sum()) <= 0:
         return False
     return bool(np.allclose(shares / shares.sum(), counts / counts.sum(), rtol=0.02, atol=0.01))
+
+
+def _leads(table: Table, first: int, texts: int, numerics: int) -> bool:
+    """Whether a first column of numbers holds ranks, IDs or names, and so not the counts."""
+    if _is_rank(table, first):
+        return True
+    if numerics == 1:
+        return texts > 1
+    return any(not is_number(cell) and not is_total(cell) for cell in filled(table.column(first)))
 
 
 def _count_column(table: Table, item: int | None) -> int:
@@ -74,14 +86,14 @@ def _count_column(table: Table, item: int | None) -> int:
     found = [i for i in free if role_of(table.name(i)) is None]
     if len(free) > 1:
         found = [i for i in found if _numeric(table, i)] or found[1:] * (len(free) == 2)
-    if len(found) > 1:
-        found = [i for i in found if i != free[0] or not _is_rank(table, i)]
+        if free[0] in found and _leads(table, free[0], len(free) - len(found), len(found)):
+            found.remove(free[0])
     if len(found) == 2 and len(free) > 2 and _is_share_of(table, found[1], found[0]):
         found = found[:1]
     if len(found) == 1 and table.sheet.separator != LOG:
         values = _values(table, found[0])
         years = len(values) > 2 and all(v.is_integer() and 1900 <= v <= 2040 for v in values)
-        if values and not (years and len(free) > 1):
+        if any(map(is_number, table.column(found[0]))) and not (years and len(free) > 1):
             return found[0]
     if table.header is None and table.sheet.separator == "," and len(found) == len(free) == 2:
         raise unclear(table, "count", " If each line is one number, put a line 'count' on top.")

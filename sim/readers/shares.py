@@ -16,7 +16,7 @@ from sim.readers.sheet import Row, open_sheet
 from sim.readers.split import SPACES
 from sim.readers.words import is_total, role_of
 
-_LEVEL = re.compile(r"\D*?(\d{1,9})(?:\.0)?\D*")
+_LEVEL = re.compile(r"[^\d.,]*(\d{1,9})[^\d%]*")
 
 
 def read_shares(path: Path, *, encoding: str | None = None) -> NDArray[np.float64]:
@@ -45,7 +45,10 @@ def read_shares(path: Path, *, encoding: str | None = None) -> NDArray[np.float6
 
 def _table_rows(rows: list[Row], separator: str | None) -> list[Row]:
     """The rows without comments, titles and the blank columns at either side."""
-    rows = [row for row in rows if not is_remark(row[1]) and not _is_prose(row[1], separator)]
+    rows = [row for row in rows if not _is_comment(row[1], separator)]
+    for end in (0, -1):
+        while rows and _is_title(rows[end][1]):
+            del rows[end]
     used = [i for _, cells in rows for i, cell in enumerate(cells) if cell.strip()]
     left, right = min(used, default=0), max(used, default=0) + 1
     rows = [(row, cells[left:right]) for row, cells in rows]
@@ -59,13 +62,18 @@ def _table_rows(rows: list[Row], separator: str | None) -> list[Row]:
     return rows
 
 
-def _is_prose(cells: list[str], separator: str | None) -> bool:
-    """Whether a row is a comment, or a lone cell of words such as a title."""
-    if separator == SPACES and cells[0] == "#":
+def _is_comment(cells: list[str], separator: str | None) -> bool:
+    """A row that begins with `#` is a comment unless it is a name with shares, or a header."""
+    first, *others = (cell.strip() for cell in filled(cells))
+    if is_remark(cells) or (separator == SPACES and first == "#"):
         return True
+    if first == "#" or not first.startswith("#") or is_missing(first):
+        return False
+    return not others or is_value(first[1:]) or not _is_data(others)
+
+
+def _is_title(cells: list[str]) -> bool:
     first, *others = filled(cells)
-    if first.lstrip().startswith("#") and first.strip() != "#" and not is_missing(first):
-        return not others or is_value(first.strip()[1:]) or not _is_data(others)
     return not others and re.search(r"[^\W\d]{2}.*[ :]|[^\W\d]{4}", first) is not None
 
 
@@ -73,9 +81,15 @@ def _is_data(cells: list[str]) -> bool:
     return all(map(is_value, filled(cells)))
 
 
-def _level_numbers(cells: list[str]) -> list[int]:
-    """The numbers that a row's cells end up counting, if they count up from 0; else nothing."""
-    found = [int(m[1]) for cell in cells if (m := _LEVEL.fullmatch(cell.strip()))]
+def _level(name: str) -> float | None:
+    """The level that a header such as `2` or `level 2` names."""
+    match = _LEVEL.fullmatch(name)
+    return int(match[1]) if match else number(name, ".")
+
+
+def _level_numbers(cells: list[str]) -> list[float]:
+    """The levels that a row names, if they count up from 0; else nothing."""
+    found = [level for level in map(_level, cells) if level is not None]
     return found if len(found) > 1 and found == list(range(len(found))) else []
 
 
@@ -100,8 +114,8 @@ def _levels(header: Row, first: list[str]) -> range:
     start = 0
     while start < end - 1 and _is_label(names[start], first[start] if start < len(first) else ""):
         start += 1
-    numbered = [_LEVEL.fullmatch(name.strip()) for name in names[start:end]]
-    if any(numbered) and len(_level_numbers(names[start:end])) != end - start:
+    numbered = any(_level(name) is not None for name in names[start:end])
+    if numbered and len(_level_numbers(names[start:end])) != end - start:
         raise bad_row(
             row,
             f"the header of the shares runs from {shown(names[start])} to {shown(names[end - 1])}. "
@@ -113,7 +127,7 @@ def _levels(header: Row, first: list[str]) -> range:
 def _is_label(name: str, cell: str) -> bool:
     if role_of(name) in ("item", "rank") or name.strip().lower() in ("", "n"):
         return True
-    return not _LEVEL.fullmatch(name.strip()) and not is_value(cell)
+    return _level(name) is None and not is_value(cell)
 
 
 def _is_total_row(rows: list[Row]) -> bool:

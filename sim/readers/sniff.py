@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 from placement.errors import InputError
 from sim.readers.cells import filled, is_number, is_value, mostly
-from sim.readers.split import GAPS, LOG, LOG_COLUMNS, SPACES, WHOLE_LINE, split_line
+from sim.readers.split import (
+    GAPS,
+    LOG,
+    LOG_COLUMNS,
+    SPACES,
+    WHOLE_LINE,
+    split_line,
+    without_padding,
+)
 from sim.readers.words import role_of
 
 TOP_ROWS = 30
@@ -59,14 +67,14 @@ def _roles(row: list[str]) -> int:
 
 def find_separator(lines: list[str], several: bool) -> str:
     """Choose the separator. `several` says that there must be more than one column."""
-    lines = filled(line.strip("\ufeff\x1a\0\n") for line in lines)
+    lines = filled(without_padding(line).rstrip("\n") for line in lines)
     if not lines:
         raise InputError("it is empty. Give a file with at least one row of data.")
     if declared := DECLARATION.fullmatch(lines[0]):
         return declared[1]
     if re.match(r'\s*(\[?\s*\{\s*("|$)|\[\s*$|\[".*",|<[?!]|<html|<table)', lines[0]):
         raise InputError("it is JSON, XML or HTML, which cannot be read. Save it as CSV.")
-    lines = [line for line in lines if not re.match(r"#(?![,;\t])", line)] or lines
+    lines = [line for line in lines if not re.match(r"#(?![,;\t])|```", line)] or lines
     if 2 * sum(len(split_line(line, LOG)) == len(LOG_COLUMNS) for line in lines) >= len(lines):
         return LOG
     *marked, spaced = (
@@ -83,7 +91,7 @@ def find_separator(lines: list[str], several: bool) -> str:
     fitting = [trial for trial in marked if _fits(trial, several)]
     if fitting:
         best = max(fitting, key=lambda trial: (trial.separator == "\t", trial.values))
-        if best.coverage >= spaced.coverage or best.values >= spaced.values:
+        if best.coverage >= spaced.coverage or best.values > spaced.values:
             return best.separator
     even = len(set(map(len, spaced.rows))) == 1
     if spaced.coverage >= 0.75 and (several or even or spaced.values):

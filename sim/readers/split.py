@@ -25,6 +25,7 @@ _REQUEST = re.compile(r"(?:[A-Z]+ +|(?=/))(\S.*?)(?: +\w+=.*?)?(?: +HTTP/\S*)? *
 _QUOTED = r'"((?:[^"]|"")*)"'
 _WORD = re.compile(
     rf"{_QUOTED}(?!\S)|(\[\d[^]]*\]"  # a date and its time of day are one cell
+    r"|(?:Jan|Feb|Ma[ry]|Apr|Ju[nl]|Aug|Sep|Oct|Nov|Dec) +\d\d? \d\d:\d\d\S*"
     r"|\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?(?: [+-]\d\d:?\d\d\b| UTC\b| GMT\b)?|\S+)"
 )
 
@@ -46,7 +47,7 @@ def split_line(line: str, separator: str) -> list[str]:
     if separator == LOG:
         return _log_cells(line)
     if separator == GAPS:
-        return re.split(r"\s{2,}", line.strip())
+        return re.split(r"\s{2,}(?!\s|\d \d\d:)", line.strip())  # not inside "Jan  5 10:00"
     if separator == SPACES:
         return [plain or quoted.replace('""', '"') for quoted, plain in _WORD.findall(line)]
     if '"' not in line:
@@ -67,21 +68,30 @@ def _log_cells(line: str) -> list[str]:
     return cells
 
 
+def without_padding(text: str) -> str:
+    """Drop what joined files, fixed-width exports and terminals leave in text."""
+    for junk in "\ufeff\u200b\x1a\0":
+        text = text.replace(junk, "")
+    return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
+
+
 def split_blocks(text: IO[str], separator: str) -> Iterator[Block]:
     """All rows of the text, blank ones included."""
     start = 1
-    while lines := text.readlines(_BLOCK):
-        whole = "".join(lines)
+    while whole := text.read(_BLOCK):
+        whole += text.readline()
         if len(whole) > _LONGEST_LINE:
             raise bad_row(
-                start + len(lines) - 1,
+                start + whole.count("\n", 0, -1),
                 "it is too long to be one record. Put each record on its own line.",
             )
-        if "\ufeff" in whole or "\x1a" in whole or "\0" in whole:  # from joined or padded files
-            lines = [line.strip("\ufeff\x1a\0") for line in lines]
+        whole = without_padding(whole)
+        lines = whole.removesuffix("\n").split("\n")
         rows = _at_once(lines, whole, separator)
         if rows is None:
-            block, start = _line_by_line(deque(lines), text, separator, start)
+            block, start = _line_by_line(
+                deque(f"{line}\n" for line in lines), text, separator, start
+            )
             yield block
         else:
             yield Block(range(start, start + len(rows)), rows)
@@ -92,6 +102,8 @@ def _at_once(lines: list[str], whole: str, separator: str) -> list[list[str]] | 
     """Cut the lines by the fastest means that is right; None if a cell may span lines."""
     if separator == SPACES and not any(sign in whole for sign in '":['):
         return list(map(str.split, lines))
+    if separator not in (SPACES, GAPS, LOG) and '"' not in whole:
+        return [line.split(separator) for line in lines]
     if separator in (SPACES, GAPS, LOG, WHOLE_LINE, "::"):
         return [split_line(line, separator) for line in lines]
     if '="' in whole:

@@ -32,15 +32,16 @@ class Table:
             self._top = find_top(rows, sheet.separator, names, counts)
         self.header = self._top.header
         body = [cells for number, cells in rows if number >= self._top.start]
-        body = [cells for cells in body if not self._is_header(cells)]
+        body = [cells for cells in body if not self._is_header(cells) and not is_remark(cells)]
         body = [cells for cells in body if not cells[0].startswith("#")] or body
         if not body:
             raise InputError("it has a header but no rows of data. Give a file with at least one.")
-        self.width, self._wordy = self._shape(body, counts and not any(given))
+        self._joins: list[str] = []
+        self.width, self._wordy = self._shape(body, counts and not any(given), given[0])
         self.sample = [self._padded(self._joined(cells, self._wordy)) for cells in body]
         self._values = [i for i in range(self.width) if mostly(is_value, self.column(i))]
 
-    def _shape(self, body: list[list[str]], one_name: bool) -> tuple[int, int | None]:
+    def _shape(self, body: list[list[str]], one_name: bool, item: Column) -> tuple[int, int | None]:
         """The width, and the column whose names may hold the spaces that also separate cells."""
         usual = Counter(map(len, body)).most_common(1)[0][0]
         if self.sheet.separator is None:
@@ -58,7 +59,9 @@ class Table:
         if one_name:
             return before + 1 + after, before
         width = min((len(row) for row in body if len(row) > before + after), default=usual)
-        return width, width - 1 - after
+        last = width - 1 - after
+        sure = last == before or str(item) == str(last + 1) or any(map(is_location, body[0]))
+        return width, last if sure else None
 
     def column(self, index: int) -> list[str]:
         """One column of the sample."""
@@ -81,7 +84,7 @@ class Table:
             top = f"Row {self._top.header_row} is the header."
         else:
             top = "The file has no header."
-        return [*self.sheet.notes, top, *self.skipped.notes()]
+        return [*self.sheet.notes, top, *self._joins, *self.skipped.notes()]
 
     def blocks(self) -> Iterator[Block]:
         """Make a pass over the data, counting the other rows in `skipped`."""
@@ -105,7 +108,11 @@ class Table:
         firsts = list(map(itemgetter(0), block.rows))
         text = "\n".join(firsts)
         repeats = self.name(0) and f"\n{self.name(0)}".lower() in f"\n{text}".lower()
-        return "#" not in text and "" not in firsts and not repeats
+        return (
+            not any(sign in text for sign in ("#", "`", "---", "==="))
+            and "" not in firsts
+            and not repeats
+        )
 
     def _data(self, number: int, cells: list[str]) -> list[str] | None:
         """The row at the table's width, or None if it is not data."""
@@ -115,8 +122,8 @@ class Table:
             reason = "blank"
         elif number < self._top.start:
             reason = "a title or comment above the table"
-        elif cells[0].lstrip().startswith("#") and self._is_comment(cells):
-            reason = "a comment"
+        elif is_remark(cells) or (cells[0].lstrip().startswith("#") and self._is_comment(cells)):
+            reason = "a comment or ruled line"
         elif self._is_header(cells):
             reason = "a repeat of the header"
         elif self.sheet.separator == LOG and len(cells) < self.width:
@@ -134,7 +141,7 @@ class Table:
 
     def _is_comment(self, cells: list[str]) -> bool:
         """A row that begins with `#` is data if it has the shape of data, like `#Alive,500`."""
-        if is_remark(cells) or cells[0].strip() == "#":
+        if cells[0].strip() == "#":
             return True
         if is_missing(cells[0]):
             return False
@@ -151,7 +158,10 @@ class Table:
         if self.sheet.separator is None or is_total(cells[0]):
             return cells
         if self._wordy is not None:
-            return self._joined(cells, self._wordy)
+            row = self._joined(cells, self._wordy)
+            if not self._joins and row != cells[: self.width]:
+                self._joins = [f"Words were joined into one name, as in {shown(row[self._wordy])}."]
+            return row
         if self.sheet.separator == "\t" and not self.header:
             return cells
         raise bad_row(
@@ -178,7 +188,7 @@ class Table:
 def open_table(
     path: Path, encoding: str | None, given: list[Column], *, counts: bool
 ) -> Iterator[Table]:
-    """Open a table of counts or of requests. `given` holds the user's column flags."""
+    """Open a table of counts or of requests. `given` holds the column flags, the item's first."""
     several = any(re.fullmatch(r"[2-9]|[1-9]\d", str(column)) for column in given)
     with open_sheet(path, encoding, several=several) as sheet:
         yield Table(sheet, given, counts)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.errors import InputError
-from sim.readers.cells import filled, is_number, mostly, number
+from sim.readers.cells import filled, is_date, is_number, number
 from sim.readers.dates import CLOCK_ONLY, has_open_order, moment, seconds
 from sim.readers.notes import bad_row, shown
 from sim.readers.split import Block
@@ -37,7 +37,8 @@ class Times:
         self._words = set(words_of(table.name(columns[0])))
         sample = filled(self._cells(table.sample))
         self._example = next(iter(sample), "")
-        self._numeric = mostly(is_number, sample) and not all(map(_COMPACT_DATE.fullmatch, sample))
+        numbers, compact = sum(map(is_number, sample)), all(map(_COMPACT_DATE.fullmatch, sample))
+        self._numeric = numbers > sum(map(is_date, sample)) and not compact
         self._zoned: bool | None = None
         self._ways: dict[str, Callable[[str], float]]
         if self._numeric:
@@ -58,6 +59,8 @@ class Times:
         return [f"{row[day].removesuffix(' 00:00:00')} {row[clock]}" for row in rows]
 
     def _date(self, cell: str, day_first: bool) -> float:
+        if not self._had_choice and has_open_order(cell):
+            raise ValueError(cell)
         date = moment(cell, day_first)
         if self._zoned is None:
             self._zoned = date.tzinfo is not None
@@ -105,8 +108,9 @@ class Times:
 
     def _in_seconds(self, times: NDArray[np.float64]) -> tuple[NDArray[np.float64], str]:
         """Scale by the unit that the header names, or else that makes them Unix times."""
-        if "date" in self._words and times.min() > _SPREADSHEET_EPOCH and times.max() < 80_000:
-            return (times - _SPREADSHEET_EPOCH) * _DAY, "a spreadsheet's days"
+        in_range = times.min() > _SPREADSHEET_EPOCH and times.max() < 80_000
+        if in_range and ("date" in self._words or _are_days(times)):
+            return np.round((times - _SPREADSHEET_EPOCH) * _DAY, 3), "a spreadsheet's days"
         named = [unit for unit in _UNITS if unit[2] & self._words]
         size = abs(np.median(times))
         name, per_second, *_ = (named or [unit for unit in _UNITS if size >= unit[3]])[0]
@@ -116,6 +120,12 @@ class Times:
                 "unit, and name it in the header, as in time_ms."
             )
         return times / per_second, name
+
+
+def _are_days(times: NDArray[np.float64]) -> bool:
+    """Whether the numbers have long fractions that all come to whole seconds as days."""
+    seconds_off, digits_off = (abs(v - np.round(v)).max() for v in (times * _DAY, times * 1e4))
+    return bool(seconds_off < 0.001 < digits_off)
 
 
 def _number(cell: str, mark: str) -> float:

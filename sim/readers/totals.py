@@ -8,11 +8,12 @@ from sim.readers.notes import bad_row, shown
 from sim.readers.words import is_total
 
 _SUBTOTAL = re.compile(r"sub-? ?total.*|total\W.*|.+\Wtotal|all( \w+)?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?|count)\W*", re.IGNORECASE)
 
 
 def find_totals(numbers: Sequence[int], labels: Sequence[str], values: Sequence[float]) -> set[int]:
     """The positions of the totals, given each row's number, label and count."""
-    totals = _subtotals(labels, values)
+    totals = _subtotals(labels, values) | _statistics(labels, values)
     rest = [i for i in range(len(values)) if i not in totals]
     for end in (-1, 0):
         if len(rest) < 2:
@@ -42,6 +43,21 @@ def _subtotals(labels: Sequence[str], values: Sequence[float]) -> set[int]:
             found.add(i)
             start = i + 1
     return found
+
+
+def _statistics(labels: Sequence[str], values: Sequence[float]) -> set[int]:
+    """Closing rows like `Average`, where a true total or mean among them shows what they are."""
+    end = len(labels)
+    while end and (_STATISTIC.fullmatch(labels[end - 1]) or is_total(labels[end - 1])):
+        end -= 1
+    closing = range(end, len(labels))
+    for i in closing if end > 1 else ():
+        is_mean = labels[i].lower().startswith(("av", "mean"))
+        if (is_mean or is_total(labels[i])) and _adds_up(
+            values[i] * (end if is_mean else 1), values[:end]
+        ):
+            return set(closing)
+    return set()
 
 
 def _is_outer_total(row: int, label: str, value: float, others: list[float], last: bool) -> bool:

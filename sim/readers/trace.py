@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.errors import InputError
-from sim.readers.cells import filled, is_missing, is_number, name_of
+from sim.readers.cells import filled, is_missing, is_moment, is_number, name_of
 from sim.readers.columns import free_columns, given_columns
 from sim.readers.notes import rows_text
 from sim.readers.results import Column, Counts, Requests, check_items
@@ -180,8 +180,6 @@ def _is_footer(row: list[str], above: list[list[str]]) -> bool:
     if any(other[at] == cells[0] for other in above) or len(filled(above[0])) == 1:
         return False
     if not is_total(cells[0]):
-        return len(cells) == 1 and " " in cells[0].strip() and len(filled(above[0])) > 2
-    unlike = len(cells) < len(filled(above[0])) or any(
-        is_number(mine) != is_number(theirs) for mine, theirs in zip(row, above[0], strict=True)
-    )
-    return unlike or any(char.isdigit() for char in above[0][at])
+        sign = " " if len(filled(above[0])) > 2 else ": "
+        return len(cells) == 1 and sign in cells[0].strip()
+    return all(is_number(cell) and not is_moment(cell) for cell in cells[1:])

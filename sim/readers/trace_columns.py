@@ -3,19 +3,13 @@
 import re
 from collections.abc import Collection
 
-from sim.readers.cells import any_number, is_date, is_location, is_missing, mostly
+from sim.readers.cells import is_date, is_location, is_missing, is_moment, is_value, mostly
 from sim.readers.columns import free_columns, likeliest, named_columns, named_item, unclear
 from sim.readers.table import Table
 from sim.readers.words import Meaning, meaning, role_of
 
 _ADDRESS = re.compile(r"\s*(\d{1,3}(\.\d{1,3}){3}|([0-9a-f]{0,4}:){3,7}[0-9a-f]{1,4})\s*")
 _CLOCK = re.compile(r"\s*\d\d?:\d\d")
-
-
-def _is_moment(cell: str) -> bool:
-    """Whether a cell is a date, or a Unix time from 1995 to 2039 in a usual unit."""
-    value = any_number(cell) or 0
-    return is_date(cell) or any(8e8 < value / unit < 2.2e9 for unit in (1, 1e3, 1e6, 1e9))
 
 
 def _unnamed(table: Table, taken: Collection[int]) -> list[int]:
@@ -34,12 +28,14 @@ def find_item(table: Table, taken: Collection[int]) -> int:
     if len(free_columns(table, [])) == 1 and len(everything := free_columns(table, taken)) == 1:
         return everything[0]
     locations = [i for i in free if mostly(is_location, table.column(i))]
-    rest = [i for i in free if not mostly(_is_moment, table.column(i))]
+    maybe = table.header is None and table.sheet.separator in (" ", ",")
+    if maybe and locations == [0] and table.width > 1 and not mostly(is_value, table.column(1)):
+        locations = []  # the lines may be whole paths that hold the separator
+    rest = [i for i in free if not mostly(is_moment, table.column(i))]
     for found in (locations, rest) if named is None else (locations,):
         if len(found) == 1:
             return found[0]
     whole_line = " If each line is one name, put a line 'item' on top."
-    maybe = table.header is None and table.sheet.separator in (" ", ",")
     raise unclear(table, "item", whole_line if maybe else "")
 
 
@@ -56,7 +52,7 @@ def find_user(table: Table, taken: Collection[int]) -> int | None:
 def find_times(table: Table, given: int | None, taken: Collection[int]) -> list[int]:
     """The time column; or a date column and then a time-of-day column; or none."""
     tiers = named_columns(table, "time", taken) or {
-        i: 0 for i in _unnamed(table, taken) if mostly(_is_moment, table.column(i))
+        i: 0 for i in _unnamed(table, taken) if mostly(is_moment, table.column(i))
     }
     tiers = {i: tier for i, tier in tiers.items() if i in free_columns(table, [])}
     clocks = [i for i in tiers if mostly(_CLOCK.match, table.column(i))]

@@ -12,7 +12,7 @@ from placement.errors import InputError
 from sim.readers.cells import Exact, filled, is_value
 from sim.readers.notes import shown
 from sim.readers.sniff import TOP_ROWS
-from sim.readers.split import Block
+from sim.readers.split import Block, without_padding
 from sim.readers.words import role_of
 
 _BLOCK_ROWS = 500
@@ -87,7 +87,7 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
+        return without_padding(str(value))
     if not float(value).is_integer():
         return Exact(value)
     padded = re.fullmatch("0+", cell.number_format or "")
