@@ -1,0 +1,177 @@
+"""The question (`Problem`) and the answer (`Placement`) that all the mathematics shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+MAX_USERS = 1000
+MAX_FILES = 10_000_000
+ROW_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A system to place files in. Files are in order of falling popularity.
+
+    `sizes` and `cache` are in units of the mean file size. The optimisers use only
+    `allowed_levels` (and level 0), if given.
+    """
+
+    users: int
+    popularity: Floats
+    sizes: Floats
+    cache: float
+    delivery: str = "ccs"
+    activity: float = 1.0
+    allowed_levels: tuple[int, ...] | None = None
+
+    @property
+    def files(self) -> int:
+        return len(self.popularity)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The probability that a given user asks for each file in a given round."""
+        return self.popularity if self.activity == 1 else self.activity * self.popularity
+
+    @cached_property
+    def equal_sizes(self) -> bool:
+        return bool(self.sizes.min() == self.sizes.max())
+
+    @cached_property
+    def levels(self) -> Ints:
+        """The levels above 0 that may be used, rising."""
+        return np.array(self.allowed_levels or range(1, self.users + 1), dtype=np.int64)
+
+    @cached_property
+    def tie_ends(self) -> Ints:
+        """The number of files up to the end of each run of equal popularity."""
+        return run_ends(self.popularity)
+
+    def top_size(self, counts: Ints) -> Floats:
+        """The total size of the `counts` most popular files."""
+        return counts.astype(np.float64) if self.equal_sizes else self._top_sizes[counts]
+
+    @cached_property
+    def _top_sizes(self) -> Floats:
+        return running_total(self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A share matrix, stored as its distinct rows: file n has the shares `rows[row_of[n]]`.
+
+    The share x[n, l] is the part of file n that is cut into C(K, l) subfiles, one for each
+    set of l users. `gap` is the proven relative distance from the best placement, if known.
+    """
+
+    rows: Floats
+    row_of: Ints
+    gap: float | None = None
+
+    @classmethod
+    def of(cls, rows: Floats, row_of: Ints) -> Placement:
+        """Build a placement in which equal rows are stored once."""
+        index: dict[bytes, int] = {}
+        merged = np.array([index.setdefault(row.tobytes(), len(index)) for row in rows + 0.0])
+        if len(index) == len(rows):
+            return cls(rows, row_of)
+        return cls(rows[np.unique(merged, return_index=True)[1]], merged[row_of])
+
+    @classmethod
+    def of_runs(cls, users: int, runs: Iterable[tuple[int, Mapping[int, float]]]) -> Placement:
+        """Build a placement from runs of ranks, each as (number of files, {level: share}).
+
+        >>> Placement.of_runs(2, [(1, {1: 0.5, 2: 0.5}), (1, {0: 1})]).matrix().tolist()
+        [[0.0, 0.5, 0.5], [1.0, 0.0, 0.0]]
+        """
+        kept = [(count, shares) for count, shares in runs if count]
+        rows = np.zeros((len(kept), users + 1))
+        for row, (_, shares) in zip(rows, kept, strict=True):
+            row[list(shares)] = list(shares.values())
+        return cls.of(rows, np.repeat(np.arange(len(kept)), [count for count, _ in kept]))
+
+    @classmethod
+    def of_matrix(cls, shares: Floats | Sequence[Sequence[float]]) -> Placement:
+        """Check a user's share matrix: a row per file, a column per level 0..K."""
+        try:
+            matrix = np.array(shares, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError):
+            matrix = np.empty(0)
+        if matrix.ndim != 2 or matrix.shape[0] < 1 or matrix.shape[1] < 2:
+            raise InputError(
+                "--placement must be a table of numbers, with a row per file and a column per "
+                "level 0..K."
+            )
+        for row in np.flatnonzero(~(np.isfinite(matrix) & (matrix >= 0)).all(axis=1))[:1]:
+            raise InputError(f"--placement: row {row + 1} has a negative or non-finite share.")
+        totals = matrix.sum(axis=1)
+        for row in np.flatnonzero(np.abs(totals - 1) > ROW_SUM_TOLERANCE * 1.001)[:1]:
+            raise InputError(
+                f"--placement: row {row + 1} adds up to {totals[row]:.9g}, not 1. Give the share "
+                "of the file at each level (not the size of one subfile), to 6 decimals or more."
+            )
+        return cls.of(matrix / totals[:, None], np.arange(len(matrix)))
+
+    @property
+    def users(self) -> int:
+        return int(self.rows.shape[1]) - 1
+
+    def matrix(self) -> Floats:
+        """The whole N × (K + 1) share matrix."""
+        return self.rows[self.row_of]
+
+    def memory(self, sizes: Floats) -> float:
+        """What one user stores: the sum of F_n · x[n, l] · l/K."""
+        stored = (self.rows * np.arange(self.users + 1)).sum(axis=1) / self.users
+        return float((stored[self.row_of] * sizes).sum())
+
+
+def subset_counts(users: int) -> list[int]:
+    """C(K, l) for l = 0..K: the number of subfiles at each level."""
+    return [math.comb(users, level) for level in range(users + 1)]
+
+
+def run_ends(values: Floats | Ints) -> Ints:
+    """The index just past each run of equal values."""
+    return np.append(np.flatnonzero(values[1:] != values[:-1]) + 1, len(values))
+
+
+def totals_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    """Entry g is the sum of the values in group g."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def running_total(values: Floats) -> Floats:
+    """Entry m is the sum of the first m values."""
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, out=totals[1:])
+    return totals
+
+
+def remaining_total(values: Floats) -> Floats:
+    """Entry m is the sum of all but the first m values, without cancellation."""
+    return running_total(values[::-1])[::-1]
+
+
+def zipf(files: int, exponent: float) -> Floats:
+    """Popularity proportional to rank^−exponent.
+
+    >>> zipf(2, 2).tolist()
+    [0.8, 0.2]
+    """
+    weights = np.arange(1, files + 1, dtype=np.float64)
+    np.power(weights, -float(exponent), out=weights)
+    weights /= weights.sum()
+    return weights

@@ -1,0 +1,27 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=1500)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=["numpy", "numba"])
+def kernel(request, monkeypatch):
+    """Run a test on each implementation of the row-XOR primitive."""
+    from delivery import xor
+
+    if request.param == "numba":
+        pytest.importorskip("numba")
+    monkeypatch.setenv("CODEDCACHE_KERNEL", request.param)
+    xor.backend.cache_clear()
+    assert xor.backend().__module__ == f"delivery.xor_{request.param}"
+    yield request.param
+    xor.backend.cache_clear()
