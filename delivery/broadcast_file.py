@@ -1,0 +1,38 @@
+"""One round's broadcast as a file: a frame for each user group. See docs/formats.md."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from delivery.arrays import Bytes
+from delivery.container import Reader, Writer
+
+
+@dataclass(frozen=True, eq=False)
+class BroadcastFile:
+    pack_id: bytes
+    frames: Sequence[Bytes]
+
+
+def write_broadcast(path: Path, broadcast: BroadcastFile) -> None:
+    sizes = [len(frame) for frame in broadcast.frames]
+    head = struct.pack(f"<32sI{len(sizes)}Q", broadcast.pack_id, len(sizes), *sizes)
+    writer = Writer(path, "broadcast", len(head) + sum(sizes))
+    writer.write(head)
+    for frame in broadcast.frames:
+        writer.write(frame.data)
+    writer.finish()
+
+
+def read_broadcast(path: Path) -> BroadcastFile:
+    reader = Reader(path, "broadcast")
+    pack_id, groups = reader.fields("32sI")
+    if 13 * groups > len(reader.rest):  # a size, and a frame of at least one user
+        raise reader.damaged("it counts more user groups than it has room for")
+    frames = [reader.take(size) for size in reader.fields(f"{groups}Q")]
+    if len(reader.rest):
+        raise reader.damaged("its frames do not add up to its length")
+    return BroadcastFile(pack_id, frames)

@@ -1,0 +1,86 @@
+"""A user's cache as a file. See docs/formats.md."""
+
+from __future__ import annotations
+
+import os
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+from delivery.arrays import Bytes, whole_bytes
+from delivery.catalogue import MAX_NAME_BYTES, Entry, check_name, checked_layout, name_bytes
+from delivery.container import Reader, Writer
+from delivery.layout import Layout
+from delivery.messages import DELIVERIES
+from delivery.plan_file import Plan
+from placement.errors import DamagedError
+
+# pack id, delivery, user, its group, its place in the group, the group's size, levels, files
+_HEAD = "32s16s6I"
+
+
+@dataclass(frozen=True, eq=False)
+class CacheFile:
+    """`user`, `group` and `place` count from 0. `payload` has each file's packed subfiles."""
+
+    pack_id: bytes
+    delivery: str
+    user: int
+    group: int
+    place: int
+    entries: tuple[Entry, ...]
+    layout: Layout
+    payload: Bytes
+
+
+def catalogue_bytes(plan: Plan, layout: Layout) -> bytes:
+    """The levels and files. Each name stores only where it differs from the one before."""
+    parts, previous = [struct.pack(f"<{len(layout.levels)}H", *layout.levels)], b""
+    for entry, bits in zip(plan.entries, layout.bits.astype("<u8"), strict=True):
+        name = name_bytes(entry.name)
+        shared = len(os.path.commonprefix([previous, name]))  # noqa: RUF071 (bytes are meant)
+        parts += struct.pack("<HH", shared, len(name) - shared), name[shared:]
+        parts += entry.sha256, bits.tobytes()
+        previous = name
+    return b"".join(parts)
+
+
+def start_cache(path: Path, plan: Plan, group: int, place: int, catalogue: bytes) -> Writer:
+    """Write all that comes before the payload."""
+    layout, user = plan.layouts[plan.user_groups[group]], sum(plan.user_groups[:group]) + place
+    counts = layout.users, len(layout.levels), len(plan.entries)
+    head = struct.pack(
+        "<" + _HEAD, plan.pack_id, plan.delivery.encode(), user, group, place, *counts
+    )
+    payload = int(whole_bytes(layout.cache_bits).sum())
+    writer = Writer(path, "cache", len(head) + len(catalogue) + payload)
+    writer.write(head + catalogue)
+    return writer
+
+
+def read_cache(path: Path) -> CacheFile:
+    reader = Reader(path, "cache")
+    pack_id, padded, user, group, place, users, level_count, files = reader.fields(_HEAD)
+    delivery = padded.rstrip(b"\0").decode("ascii", "replace")
+    if delivery not in DELIVERIES or place >= users:
+        raise reader.damaged("its delivery or its user is unknown")
+    if files * (36 + 8 * level_count) + 2 * level_count > len(reader.rest):
+        raise reader.damaged("it counts more files or levels than it has room for")
+    levels, entries, bits, name = reader.fields(f"{level_count}H"), [], [], b""
+    for _ in range(files):
+        shared, length = reader.fields("HH")
+        if shared > len(name) or shared + length > MAX_NAME_BYTES:
+            raise reader.damaged("a name has an impossible length")
+        name = name[:shared] + reader.take(length).tobytes()
+        digest, *sizes = reader.fields(f"32s{level_count}Q")
+        entries.append(Entry(name.decode("utf-8", "surrogateescape"), digest))
+        bits.append(sizes)
+    try:
+        for entry in entries:
+            check_name(entry.name)
+        layout = checked_layout(users, levels, bits)
+    except DamagedError as error:
+        raise reader.damaged(str(error)) from None
+    if whole_bytes(layout.cache_bits).sum() != len(reader.rest):
+        raise reader.damaged("its subfile sizes do not add up to its length")
+    return CacheFile(pack_id, delivery, user, group, place, tuple(entries), layout, reader.rest)

@@ -1,0 +1,60 @@
+"""The deliveries: how long each message C_S is, for a given demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from delivery.arrays import Index, Ints
+from delivery.layout import Layout, level_slices
+from delivery.subsets import subsets
+
+
+def leader_of(demands: Ints) -> Ints:
+    """For each user, the lowest-numbered user who asks for the same file; −1 if it is idle.
+
+    >>> leader_of(np.array([[4, 2, -1, 4]])).tolist()
+    [[0, 1, -1, 0]]
+    """
+    order = np.argsort(demands, axis=1, kind="stable")
+    opens = np.diff(np.take_along_axis(demands, order, axis=1), axis=1, prepend=-2) != 0
+    first = np.maximum.accumulate(opens * np.arange(demands.shape[1]), axis=1)
+    leaders = np.empty_like(order)
+    np.put_along_axis(leaders, order, np.take_along_axis(order, first, axis=1), axis=1)
+    return np.where(demands < 0, -1, leaders)
+
+
+def largest(values: Ints, members: Index) -> Ints:
+    """Entry [b, r]: the largest of `values[b]` among the members of subset r."""
+    if (values == values[:, :1]).all():
+        return np.repeat(values[:, :1], len(members), axis=1)
+    by_user = np.ascontiguousarray(values.T)
+    result: Ints = by_user[members[:, 0]]
+    for column in members.T[1:]:
+        np.maximum(result, by_user[column], out=result)
+    return result.T
+
+
+def _leads(demands: Ints) -> Ints:
+    leads: Ints = (leader_of(demands) == np.arange(demands.shape[1])).astype(np.int64)
+    return leads
+
+
+#: From the users' subfile sizes, their demands and the subsets: the length of each message.
+DELIVERIES: dict[str, Callable[[Ints, Ints, Index], Ints]] = {
+    "ccs": lambda bits, demands, sets: largest(bits, sets),
+    "mccs": lambda bits, demands, sets: largest(bits, sets) * largest(_leads(demands), sets),
+    "trimmed": lambda bits, demands, sets: largest(bits * _leads(demands), sets),
+}
+
+
+def message_bits(layout: Layout, demands: Ints, delivery: str) -> Ints:
+    """Entry [b, i]: the length of message i in round b, by level and then by rank of subset."""
+    bits = layout.bits_of(demands)
+    lengths = np.zeros((len(demands), layout.messages.sum()), dtype=np.int64)
+    for column, part in enumerate(level_slices(layout.messages)):
+        if layout.messages[column]:
+            sets = subsets(layout.users, layout.levels[column] + 1).members
+            lengths[:, part] = DELIVERIES[delivery](bits[:, :, column], demands, sets)
+    return lengths

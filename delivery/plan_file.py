@@ -1,0 +1,106 @@
+"""plan.json: what the server needs to broadcast from the library. See docs/formats.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from delivery.catalogue import Entry, check_name, checked_layout
+from delivery.container import FORMAT_VERSION, mapped, newer_version
+from delivery.layout import Layout
+from delivery.messages import DELIVERIES
+from placement.errors import DamagedError, InputError
+
+_FORMAT = "codedcache-plan"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Files are in order of name. There is a layout for each size of user group."""
+
+    delivery: str
+    user_groups: tuple[int, ...]
+    entries: tuple[Entry, ...]
+    layouts: Mapping[int, Layout]
+
+    @cached_property
+    def pack_id(self) -> bytes:
+        return _digest(self._content())
+
+    def _content(self) -> dict[str, Any]:
+        sizes = self.layouts[self.user_groups[0]].file_bytes.tolist()
+        return {
+            "format": _FORMAT,
+            "format_version": FORMAT_VERSION,
+            "delivery": self.delivery,
+            "user_groups": self.user_groups,
+            "files": [
+                {"name": entry.name, "size": size, "sha256": entry.sha256.hex()}
+                for entry, size in zip(self.entries, sizes, strict=True)
+            ],
+            "layouts": [
+                {"users": users, "levels": layout.levels, "subfile_bits": layout.bits.tolist()}
+                for users, layout in self.layouts.items()
+            ],
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self._content() | {"pack_id": self.pack_id.hex()}, indent=1) + "\n"
+
+
+def _digest(content: Mapping[str, Any]) -> bytes:
+    return hashlib.sha256(
+        json.dumps(content, sort_keys=True, separators=(",", ":")).encode()
+    ).digest()
+
+
+def read_plan(path: Path) -> Plan:
+    data = mapped(path)
+    not_a_plan = InputError(f"{path} is not a codedcache plan. Give the plan.json of a pack.")
+    if len(data) > 64 and b"{" not in data[:64].tobytes() and b'"format' not in data[:64].tobytes():
+        raise not_a_plan
+    try:
+        content = json.loads(data.tobytes())  # reads UTF-8, -16 and -32, with or without a mark
+    except (ValueError, RecursionError):
+        raise DamagedError(f"{path} is truncated or damaged: it is not valid JSON.") from None
+    if not isinstance(content, dict) or not {"pack_id", "user_groups"} & set(content):
+        raise not_a_plan
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise newer_version(path, version)
+    try:
+        stored_id = content.pop("pack_id", None)
+        if stored_id != _digest(content).hex():
+            raise DamagedError("its contents do not match its pack_id")
+        try:
+            plan = _parsed(content)
+            if plan.pack_id.hex() != stored_id:
+                raise ValueError
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
+            raise DamagedError("a field is missing or of the wrong kind") from None
+    except DamagedError as error:
+        raise DamagedError(f"{path} is damaged: {error}. Copy it again, or pack again.") from None
+    return plan
+
+
+def _parsed(content: dict[str, Any]) -> Plan:
+    """Numbers of another type than int come out as another pack_id."""
+    entries = tuple(Entry(f["name"], bytes.fromhex(f["sha256"])) for f in content["files"])
+    for entry in entries:
+        check_name(entry.name)
+    layouts = {
+        int(x["users"]): checked_layout(
+            int(x["users"]), [*map(int, x["levels"])], x["subfile_bits"]
+        )
+        for x in content["layouts"]
+    }
+    groups = tuple(map(int, content["user_groups"]))
+    sizes = {tuple(layout.file_bytes.tolist()) for layout in layouts.values()}
+    if content["delivery"] not in DELIVERIES or set(groups) != set(layouts) or len(sizes) != 1:
+        raise ValueError
+    return Plan(content["delivery"], groups, entries, layouts)

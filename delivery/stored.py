@@ -1,0 +1,157 @@
+"""Pack, broadcast and decode on files, with the simulator's splitter, encoder and decoder."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from delivery.arrays import Bytes, Ints, reusing, starts, whole_bytes
+from delivery.broadcast_file import BroadcastFile, read_broadcast, write_broadcast
+from delivery.cache_file import CacheFile, catalogue_bytes, read_cache, start_cache
+from delivery.catalogue import Entry, path_inside
+from delivery.container import mapped
+from delivery.decoder import decode
+from delivery.encoder import encode
+from delivery.frames import Broadcast
+from delivery.layout import Layout
+from delivery.outputs import Outputs, scratch_in
+from delivery.plan_file import Plan
+from delivery.receiver import receive
+from delivery.store import Store, few_at_a_time, packed_share
+from placement.errors import DamagedError, InputError
+
+
+def file_digest(path: Path) -> bytes:
+    return hashlib.sha256(mapped(path).data).digest()
+
+
+def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
+    """Write each user's cache, in one pass over the cached files for each size of user group."""
+    scratch, paths = scratch_in(drafts[0].parent), iter(drafts)
+    for size, layout in plan.layouts.items():
+        catalogue = catalogue_bytes(plan, layout)
+        writers = [
+            [start_cache(next(paths), plan, group, place, catalogue) for place in range(size)]
+            for group, members in enumerate(plan.user_groups)
+            if members == size
+        ]
+        parts = list(few_at_a_time(layout, np.flatnonzero(layout.cache_bits)))
+        # Both buffers serve every part: fresh pages cost more than the copying does.
+        room = max(
+            (layout.padded_bytes(files, layout.subfiles).sum() for files in parts), default=0
+        )
+        most = max((whole_bytes(layout.cache_bits[files]).sum() for files in parts), default=0)
+        server, buffer = Store(layout, layout.subfiles, scratch(int(room))), scratch(int(most))
+        for files in parts:
+            server.clear()
+            server.add_packed(files, _originals(plan, library, files))
+            for place in range(size):
+                share = packed_share(server, files, place, reusing(buffer))
+                for group in writers:
+                    group[place].write(share.data)
+        for writer in itertools.chain.from_iterable(writers):
+            writer.finish()
+
+
+def _originals(plan: Plan, library: Path, files: Ints) -> Bytes:
+    """These files back to back, each checked against the plan."""
+    contents = []
+    for file in files.tolist():
+        entry = plan.entries[file]
+        contents.append(data := mapped(library / entry.name))
+        size = plan.layouts[plan.user_groups[0]].file_bytes[file]
+        if len(data) != size or hashlib.sha256(data.data).digest() != entry.sha256:
+            raise _changed(library, entry, "has other contents")
+    return contents[0] if len(contents) == 1 else np.concatenate(contents)
+
+
+def _changed(library: Path, entry: Entry, how: str) -> DamagedError:
+    return DamagedError(
+        f"The library has changed since packing: {library / entry.name} {how}. "
+        "Restore it, or pack again."
+    )
+
+
+def broadcast_to_file(plan: Plan, library: Path, demand: Ints, out: Path, force: bool) -> int:
+    """Write the broadcast for a demand, and return its payload in bits."""
+    sizes = plan.layouts[plan.user_groups[0]].file_bytes.tolist()
+    for entry, size in zip(plan.entries, sizes, strict=True):
+        try:
+            if (library / entry.name).stat().st_size != size:
+                raise _changed(library, entry, "has another size")
+        except OSError as error:
+            raise _changed(library, entry, f"cannot be found ({error.strerror})") from None
+    with Outputs(force) as outputs:
+        draft, wanted = outputs.draft(out), np.unique(demand[demand >= 0])
+        scratch = scratch_in(out.parent)
+        servers = {
+            size: Store.sized_for(layout, layout.subfiles, wanted, scratch)
+            for size, layout in plan.layouts.items()
+        }
+        for files in few_at_a_time(plan.layouts[plan.user_groups[0]], wanted):
+            contents = _originals(plan, library, files)
+            for server in servers.values():
+                server.add_packed(files, contents)
+        groups = np.split(demand, np.cumsum(plan.user_groups)[:-1])
+        frames = [encode(servers[len(d)], d[None], plan.delivery, scratch) for d in groups]
+        write_broadcast(draft, BroadcastFile(plan.pack_id, [frame.data for frame in frames]))
+    return sum(int(frame.payload_bits[0]) for frame in frames)
+
+
+def decode_to_folder(
+    cache_path: Path, broadcast_path: Path, out: Path, force: bool
+) -> tuple[int, Entry | None]:
+    """Write the user's file into `out`. Return the user, from 0, and its file, if it asked."""
+    cache, stored = read_cache(cache_path), read_broadcast(broadcast_path)
+    if cache.pack_id != stored.pack_id:
+        raise InputError(
+            f"{cache_path} and {broadcast_path} are from different packs. A broadcast can be "
+            "decoded only with the caches that were packed with its plan."
+        )
+    try:
+        broadcast, layout, wanted = _own_frame(cache, stored)
+        if (file := int(broadcast.demands(len(cache.entries))[0, cache.place])) < 0:
+            return cache.user, None
+        entry = cache.entries[file]
+        with Outputs(force) as outputs:
+            draft = outputs.draft(path_inside(out, entry.name))
+            scratch = scratch_in(draft.parent)
+            received = receive(layout, broadcast, cache.delivery, scratch)
+            store = Store.sized_for(layout, layout.cached, wanted, scratch)
+            begin = starts(whole_bytes(cache.layout.cache_bits))
+            for files in few_at_a_time(layout, wanted):
+                store.add_packed(files, cache.payload, begin[files])
+            data = decode(store, cache.place, received, scratch).data
+            if hashlib.sha256(data.data).digest() != entry.sha256:
+                raise DamagedError("the decoded file does not match the original's hash")
+            draft.write_bytes(data.data)
+    except DamagedError as error:
+        raise DamagedError(f"{broadcast_path} or {cache_path} is damaged: {error}.") from None
+    return cache.user, entry
+
+
+def _own_frame(cache: CacheFile, stored: BroadcastFile) -> tuple[Broadcast, Layout, Ints]:
+    """The frame of the cache's group, the layout at the levels in use, and the wanted files.
+
+    Every delivery sends at least the messages that hold any one leader. Checking that first keeps
+    the index tables in proportion to the bytes that are really there.
+    """
+    full = cache.layout
+    if cache.group >= len(stored.frames):
+        raise DamagedError("the broadcast has no frame for this user's group")
+    frame = stored.frames[cache.group]
+    broadcast = Broadcast(full.users, frame, np.array([len(frame)]))
+    wanted = broadcast.demands(len(cache.entries))
+    wanted = np.unique(wanted[wanted >= 0])
+    longest = full.bits[wanted].max(axis=0, initial=0).tolist()
+    used = [column for column, bits in enumerate(longest) if bits or not column]
+    least = sum(math.comb(full.users - 1, full.levels[column]) * longest[column] for column in used)
+    if least > 8 * len(frame):
+        raise DamagedError("the broadcast is too short for its demands")
+    levels = tuple(full.levels[column] for column in used)
+    return broadcast, Layout(full.users, levels, full.bits[:, used]), wanted

@@ -1,0 +1,82 @@
+"""The one primitive that moves bytes: XOR these rows into that row.
+
+A row is a string of bits, most significant first, in whole bytes; the unused bits of its last byte
+are zero. A row that is shorter than the result counts as padded with zeros at the end.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+
+from delivery import xor_numpy
+from delivery.arrays import Bytes, Index, Ints
+
+_NO_BYTES = np.zeros(0, dtype=np.uint8)
+
+
+class Operands(NamedTuple):
+    """Rows of matrices that lie in `pool`.
+
+    In round b, matrix m begins at `start[b, m]` and has rows of `width[b, m]` bytes. Result i
+    takes row `row[i, j]` of matrix `matrix[i, j]`, for every j.
+    """
+
+    pool: Bytes
+    start: Ints
+    width: Ints
+    matrix: Index
+    row: Index
+
+
+class Rows(NamedTuple):
+    """Row [b, i] begins at `buffer[at[b, i]]`."""
+
+    buffer: Bytes
+    at: Ints
+
+
+def xor_rows(
+    out: Rows, bits: Ints, operands: Operands | None = None, first: Rows | None = None
+) -> Bytes:
+    """For each [b, i], XOR the first `bits[b, i]` bits of the operands and of `first`.
+
+    The whole bytes go to `out`. The leftover bits are returned, at the top of one byte per row.
+    The rows of `first` must be long enough, and may be the very rows of `out`.
+
+    >>> pool, out = np.array([0x0F, 0xF0, 0xFF], np.uint8), np.zeros(1, np.uint8)
+    >>> matrix, row = np.array([[0, 1]], np.int32), np.array([[0, 0]], np.int32)
+    >>> operands = Operands(pool, np.array([[0, 2]]), np.array([[2, 1]]), matrix, row)
+    >>> xor_rows(Rows(out, np.array([[0]])), np.array([[10]]), operands).tolist(), out.tolist()
+    ([[192]], [240])
+    """
+    leftover = np.zeros(bits.shape, dtype=np.uint8)
+    if bits.size:
+        if operands is None:
+            none, table = np.zeros((len(bits), 0), np.int64), np.zeros((bits.shape[1], 0), np.int32)
+            operands = Operands(_NO_BYTES, none, none, table, table)
+        seed = first or Rows(_NO_BYTES, np.zeros((0, 0), np.int64))
+        backend()(*out, bits, leftover, *operands, *seed)
+    return leftover
+
+
+def copy_rows(out: Rows, source: Rows, sizes: Ints) -> None:
+    """Copy `sizes[b, i]` bytes of each row."""
+    xor_rows(out, sizes << 3, first=source)
+
+
+@cache
+def backend() -> Callable[..., None]:
+    """The Numba kernel if it is installed, unless CODEDCACHE_KERNEL=numpy; otherwise NumPy."""
+    if os.environ.get("CODEDCACHE_KERNEL") != "numpy" and find_spec("numba"):
+        try:
+            from delivery import xor_numba
+        except ImportError:  # Numba refuses to load beside a NumPy that is newer than it knows
+            return xor_numpy.xor_rows
+        return xor_numba.xor_rows
+    return xor_numpy.xor_rows
