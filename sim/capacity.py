@@ -1,0 +1,120 @@
+"""Whether a system can run on real bytes, estimated beforehand, and what to change if not."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from delivery.arrays import whole_bytes
+from delivery.layout import MAX_TABLE, Layout, table_entries
+from placement.costs import server_costs
+from placement.errors import InputError, LimitError
+from sim.network import SHELF_BYTES
+from sim.system import System
+from sim.units import show_bytes
+
+_ROUNDING_LOSS = 0.01
+
+
+def free_memory() -> float:
+    """What this process may still take, within any limit on it or on its container."""
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    used = psutil.Process().memory_info()
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
+    with suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            free = min(free, limit - used.vms)
+    return max(free, 0)
+
+
+def memory_needed(system: System) -> float:
+    """A generous estimate of the bytes that a simulation holds at its peak."""
+    groups, sizes = system.design.user_groups, system.workload.library.sizes
+    caches = servers = working = 0.0
+    for size, whole in system.whole_bits.items():
+        kinds = Layout(size, whole.levels, whole.bits)
+        padded = whole_bytes(kinds.bits).astype(float)
+        stored, split = ((padded @ rows)[whole.kind_of] for rows in (kinds.cached, kinds.subfiles))
+        caches += size * groups.count(size) * (stored.sum() + 100 * (stored > 0).sum())
+        servers += 2 * min(split.sum(), max(split.max() * sum(groups), SHELF_BYTES))
+        servers += 24 * len(sizes) * len(whole.levels)
+        messages = float(padded.max(axis=0) @ kinds.messages)
+        tables = 70 * table_entries(size, whole.levels)
+        working = max(working, 2 * messages + 2 * float(sizes.max()) + tables + 3 * SHELF_BYTES)
+    return caches + servers + working
+
+
+def check_tables(system: System) -> None:
+    """Refuse subfiles that are too many to index."""
+    for size, whole in system.whole_bits.items():
+        if table_entries(size, whole.levels) > MAX_TABLE:
+            raise LimitError(
+                f"Too large for real bytes: {whole.pieces():,} subfiles per file for {size} users, "
+                f"where subfiles × (users + 1) is limited to {MAX_TABLE:,}. {_advice(system)}"
+            )
+
+
+def check_memory(system: System, copies: int) -> None:
+    """Refuse a simulation that memory cannot hold `copies` of."""
+    problem, free = system.problem, free_memory()
+    least = problem.users * problem.cache * system.mean_bits / 8
+    needed = least + 2.0 * float(system.workload.library.sizes.max())
+    if copies * needed <= free:
+        check_tables(system)
+        needed = memory_needed(system)
+    if copies * needed > free:
+        fix = "Use smaller files, a smaller --cache or fewer --users."
+        if needed <= free:
+            fix = f"Use --jobs {int(free // needed)}."
+        elif least + 4.0 * float(system.workload.library.sizes.max()) < free:
+            fix = _advice(system, free / copies) or fix
+        raise LimitError(
+            f"Too large for real bytes: this needs about {show_bytes(copies * needed)} of memory, "
+            f"and {show_bytes(free)} is free. {fix} `place` computes the rate without bytes."
+        )
+
+
+def rounding_note(system: System) -> list[str]:
+    """A note if rounding to whole bits costs over 1%."""
+    analytic, expected = system.analytic_rate, system.expected_rate
+    if expected <= analytic * (1 + _ROUNDING_LOSS) + 1e-12:
+        return []
+    larger = "larger files" if system.options.library else "a larger --file-size"
+    return [
+        f"Rounding subfiles to whole bits costs {expected / max(analytic, 1e-12) - 1:.1%}: the "
+        f"files have too few bits for so many subfiles. Use {larger}. "
+        f"{_advice(system, verb='Or add')}".strip()
+    ]
+
+
+def _advice(system: System, free: float = math.inf, verb: str = "Add") -> str:
+    """A sentence with a value of --max-subfiles that fits and loses under 1% to rounding.
+
+    Values are tried. Where `optimal` would take long, `popularity-first` stands in for it, and
+    the loss is bounded instead: a file in L pieces loses fewer than L − 1 bits to the server.
+    """
+    options = system.options
+    if system.own:
+        return ""
+    stand_in = options.scheme == "optimal" and system.problem.files * system.problem.users > 400
+    scheme = "popularity-first" if stand_in else options.scheme
+    cost_per_bit = server_costs(replace(system.problem, delivery="ccs")).sum() / system.mean_bits
+    for limit in (1000, 500, 200, 100, 50, 20, 10, 5, 3, 2, 1):
+        if limit >= (options.max_subfiles or math.inf):
+            continue
+        trial = replace(system, options=replace(options, scheme=scheme, max_subfiles=limit))
+        with suppress(InputError):
+            rate = trial.analytic_rate
+            # The factor 0.7 leaves room for the lower rate that `optimal` may reach.
+            loss = (limit - 1) * cost_per_bit / 0.7 if stand_in else trial.expected_rate - rate
+            if loss <= _ROUNDING_LOSS * rate and memory_needed(trial) <= free:
+                return f"{verb} --max-subfiles {limit}, for a rate of about {rate:.4g}."
+    return ""

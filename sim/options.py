@@ -1,0 +1,189 @@
+"""Every option, checked once for the command line, the Python functions and scenario files."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from delivery.messages import DELIVERIES
+from placement.errors import InputError
+from placement.model import MAX_FILES, MAX_USERS, Floats, Placement
+from placement.schemes import SCHEMES
+from sim import units
+
+MAX_JOBS = 256
+Check = Callable[[str, Any], Any]
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def nearest(word: object, choices: Collection[str]) -> str:
+    """A sentence with the closest choice, or else with all of them."""
+    close = difflib.get_close_matches(str(word), choices, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(choices)}."
+
+
+def check_names(given: Collection[str], known: Collection[str], kind: str = "option") -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is no {kind} {name!r}. {nearest(name, known)}")
+
+
+def path(flag: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise units.refuse(flag, value, "a path")
+    return Path(value)
+
+
+def _choice(choices: Collection[str], flag: str, value: object) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{flag} {value!r} is unknown. {nearest(value, choices)}")
+    return value
+
+
+def _typed(kind: Any, wanted: str, flag: str, value: object) -> object:
+    if not isinstance(value, kind):
+        raise units.refuse(flag, value, wanted)
+    return value
+
+
+def _popularity(flag: str, value: Any) -> Path | Floats | dict[str, float]:
+    if isinstance(value, str | os.PathLike):
+        return path(flag, value)
+    try:
+        counts = np.array(
+            list(value.values()) if isinstance(value, Mapping) else value, dtype=float
+        )
+    except (TypeError, ValueError, OverflowError):
+        counts = np.empty(0)
+    if counts.ndim != 1 or not len(counts):
+        raise units.refuse(flag, value, "a file, a list of counts, or names with counts")
+    for index in np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))[:1]:
+        raise units.refuse(f"Entry {index + 1} of {flag}", float(counts[index]), "0 or more")
+    if not counts.any():
+        raise InputError(f"Every count in {flag} is 0. At least one file must be requested.")
+    if isinstance(value, Mapping):
+        return dict(zip(map(str, value), counts.tolist(), strict=True))
+    return counts
+
+
+def _placement(flag: str, value: Any) -> Path | Placement:
+    return path(flag, value) if isinstance(value, str | os.PathLike) else Placement.of_matrix(value)
+
+
+def _option(default: Any, check: Check) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+_count = partial(units.whole, least=1)
+_probability = partial(units.number, above_zero=True, most=1)
+_column = partial(_typed, str | int, "a column's name, or its number from 1")
+_switch = partial(_typed, bool, "true or false")
+
+
+@dataclass(frozen=True)
+class _Options:
+    #: The names of the options that were given, as against left at their defaults.
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [entry.name for entry in fields(cls) if entry.metadata]
+
+    @classmethod
+    def check(cls, name: str, value: object) -> Any:
+        """One option's value, parsed. None stays None."""
+        check = next(entry.metadata["check"] for entry in fields(cls) if entry.name == name)
+        return None if value is None else check(flag_of(name), value)
+
+    @classmethod
+    def of(cls, values: Mapping[str, object]) -> Self:
+        """Check these values. None stands for an option that was not given."""
+        check_names(values, cls.names())
+        checked = {name: cls.check(name, v) for name, v in values.items() if v is not None}
+        given = frozenset(name for name, value in checked.items() if value is not False)
+        options = cls(given, **checked)
+        for first, second, reason in _CONFLICTS:
+            if {first, second} <= given:
+                raise InputError(f"{flag_of(first)} and {flag_of(second)} {reason}. Drop one.")
+        for name, needs in _NEEDS.items():
+            if name in given and not given & set(needs):
+                raise InputError(f"{flag_of(name)} needs {' or '.join(map(flag_of, needs))}.")
+        return options
+
+
+@dataclass(frozen=True)
+class SystemOptions(_Options):
+    """What describes a system."""
+
+    users: int = _option(7, partial(_count, most=MAX_USERS))
+    files: int = _option(9, partial(_count, most=MAX_FILES))
+    cache: units.CacheSize = _option(units.CacheSize(2.5, "files"), units.cache_size)
+    zipf: float = _option(1.5, units.number)
+    popularity: Path | Floats | dict[str, float] | None = _option(None, _popularity)
+    trace: Path | None = _option(None, path)
+    item_column: str | int | None = _option(None, _column)
+    count_column: str | int | None = _option(None, _column)
+    user_column: str | int | None = _option(None, _column)
+    time_column: str | int | None = _option(None, _column)
+    encoding: str | None = _option(None, partial(_typed, str, "the name of an encoding"))
+    top: int | None = _option(None, _count)
+    library: Path | None = _option(None, path)
+    file_size: int = _option(64 * 1024, units.file_size)
+    size_spread: float = _option(0.0, partial(units.number, most=5))
+    scheme: str = _option("optimal", partial(_choice, SCHEMES))
+    placement: Path | Placement | None = _option(None, _placement)
+    delivery: str = _option("ccs", partial(_choice, DELIVERIES))
+    activity: float = _option(1.0, partial(units.number, most=1))
+    planned_activity: float | None = _option(None, _probability)
+    group_size: int | None = _option(None, _count)
+    max_subfiles: int | None = _option(None, _count)
+
+
+@dataclass(frozen=True)
+class RunOptions(SystemOptions):
+    """A system, and how to simulate it."""
+
+    rounds: int = _option(2000, partial(_count, most=10**12))
+    seed: int = _option(0, partial(units.whole, least=0))
+    exhaustive: bool = _option(False, _switch)
+    link_rate: float = _option(100e6, units.link_rate)
+    arrival_rate: float | None = _option(None, partial(units.number, above_zero=True, most=1e12))
+    window: float = _option(0.0, partial(units.number, most=1e12))
+    replay: bool = _option(False, _switch)
+    train: float = _option(0.5, _probability)
+
+    @property
+    def timed(self) -> bool:
+        return self.replay or self.arrival_rate is not None
+
+
+_CONFLICTS = [
+    ("popularity", "trace", "both give the popularity"),
+    ("popularity", "zipf", "both give the popularity"),
+    ("trace", "zipf", "both give the popularity"),
+    ("library", "size_spread", "both give the file sizes"),
+    ("placement", "scheme", "both give the placement"),
+    ("placement", "max_subfiles", "both give the placement"),
+    ("placement", "planned_activity", "both give the placement"),
+    ("exhaustive", "arrival_rate", "both give the demands"),
+    ("exhaustive", "replay", "both give the demands"),
+]
+_NEEDS = {
+    "item_column": ("popularity", "trace"),
+    "count_column": ("popularity",),
+    "user_column": ("trace",),
+    "time_column": ("trace",),
+    "replay": ("trace",),
+    "train": ("replay",),
+    "window": ("arrival_rate", "replay"),
+}

@@ -1,0 +1,217 @@
+"""The results of the public functions. Their attributes are the keys of `--json`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from placement.bounds import Bound
+from placement.model import Floats
+
+_Value = TypeVar("_Value")
+
+
+class FrozenMap(Mapping[str, _Value]):
+    """A read-only dictionary that can be hashed and sent to another process."""
+
+    def __init__(self, items: Mapping[str, _Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> _Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, int | float | str | None):
+        return value
+    if is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if f.repr}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value]
+
+
+@dataclass(frozen=True)
+class Result:
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object, as plain dictionaries and lists."""
+        return dict(_plain(self))
+
+
+@dataclass(frozen=True)
+class TopFile:
+    name: str
+    popularity: float
+
+
+@dataclass(frozen=True)
+class FileGroup:
+    """The ranks `first` to `last`, their share at each level in use, and their subfiles each."""
+
+    first: int
+    last: int
+    shares: Mapping[str, float]
+    subfiles: int
+
+
+@dataclass(frozen=True)
+class PlaceResult(Result):
+    """A placement and its exact average rate. docs/reference.md describes each attribute."""
+
+    users: int
+    files: int
+    cache: float
+    cache_used: float
+    scheme: str
+    delivery: str
+    activity: float
+    mean_file_bytes: float
+    analytic_rate: float
+    gap: float | None
+    uncoded_rate: float
+    trimmed_rate: float | None
+    subfiles_max: int
+    subfiles_mean: float
+    subfiles_bounds: tuple[int, float]
+    user_groups: tuple[int, ...]
+    top: tuple[TopFile, ...]
+    file_groups: tuple[FileGroup, ...]
+    dropped_share: float
+    notes: tuple[str, ...]
+    version: str
+
+    def share_matrix(self) -> Floats:
+        """The shares for the largest user group: a row per file, a column per level."""
+        matrix = np.zeros((self.files, self.user_groups[0] + 1))
+        for group in self.file_groups:
+            for level, share in group.shares.items():
+                matrix[group.first - 1 : group.last, int(level)] = share
+        return matrix
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The three parts of the verdict. A timed run has no third."""
+
+    files_decoded: bool
+    bits_exact: bool
+    mean_agrees: bool | None
+
+
+@dataclass(frozen=True)
+class SimulationResult(PlaceResult):
+    """A placement, and what happened on real bytes."""
+
+    rounds: int
+    decoded: int
+    decode_failures: int
+    wrong_length_rounds: int
+    measured_bits: int
+    measured_rate: float
+    ci95: tuple[float, float]
+    expected_rate: float
+    cache_bits: int
+    exhaustive: bool
+    latency_mean_s: float | None
+    latency_p95_s: float | None
+    link_utilisation: float
+    overloaded: bool | None
+    uncoded_bits: int | None
+    uncoded_latency_mean_s: float | None
+    uncoded_latency_p95_s: float | None
+    uncoded_link_utilisation: float | None
+    uncoded_overloaded: bool | None
+    checks: Checks
+    verdict: Literal["pass", "fail"]
+    seed: int
+    #: Some (rounds so far, mean rate so far), for the plot. It is no JSON key.
+    running_mean: tuple[tuple[int, float], ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class BoundsResult(Result):
+    """Lower bounds on the average rate, by name."""
+
+    users: int
+    files: int
+    cache: float
+    bounds: Mapping[str, Bound]
+    notes: tuple[str, ...]
+    version: str
+
+
+@dataclass(frozen=True)
+class PackResult(PlaceResult):
+    """A placement, and the files that hold it."""
+
+    plan: str
+    caches: tuple[str, ...]
+    cache_bits: int
+    expected_rate: float
+
+
+@dataclass(frozen=True)
+class BroadcastResult(Result):
+    """A broadcast file. `requested_bits` is the total size of the files that were asked for."""
+
+    path: str
+    delivery: str
+    active_users: int
+    measured_bits: int
+    requested_bits: int
+
+
+@dataclass(frozen=True)
+class DecodeResult(Result):
+    """The file that a user rebuilt. For an idle user, all but `user` and `idle` is None."""
+
+    user: int
+    idle: bool
+    name: str | None = None
+    path: str | None = None
+    size: int | None = None
+    sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class SweepResult(Result):
+    """What results.json holds. Each point has the columns of results.csv."""
+
+    format_version: int
+    version: str
+    title: str | None
+    seed: int | None
+    inputs: Mapping[str, Any]
+    input_sha256: Mapping[str, str]
+    swept: tuple[str, ...]
+    notes: tuple[str, ...]
+    points: tuple[Mapping[str, Any], ...]
+
+
+@dataclass(frozen=True)
+class ReproduceResult(Result):
+    """How many published numbers came out the same, and how many runs on real bytes passed."""
+
+    report: str
+    outputs: tuple[str, ...]
+    published_numbers: int
+    matching_numbers: int
+    simulated_points: int
+    passing_points: int
+    verdict: Literal["pass", "fail"]
+    version: str

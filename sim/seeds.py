@@ -1,0 +1,19 @@
+"""Independent random streams. Each is named by what it is for, so none depends on who draws it."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    CONTENTS = 0  # one per file
+    DEMANDS = 1  # one per block of rounds
+    ARRIVALS = 2  # one per user
+    SIZES = 3
+
+
+def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
+    return np.random.Generator(np.random.PCG64(sequence))

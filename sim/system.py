@@ -1,0 +1,157 @@
+"""A system: a workload, and the placement that the options choose for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from placement.errors import InputError, LimitError
+from placement.groups import Design, design, limited_design, split_users
+from placement.model import MAX_USERS, Placement, Problem
+from placement.rounding import WholeBits, whole_bits
+from sim.options import SystemOptions
+from sim.workload import Workload, load_workload
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The placement is computed when it is first needed, so that limits can be checked before."""
+
+    options: SystemOptions
+    workload: Workload
+    problem: Problem
+    mean_bits: float
+    notes: tuple[str, ...]
+    own: Design | None = None
+
+    @property
+    def scheme(self) -> str:
+        return "custom" if self.own else self.options.scheme
+
+    @property
+    def budget_bits(self) -> int:
+        """The most that a cache may hold."""
+        return math.floor(self.problem.cache * self.mean_bits * (1 + 1e-14) + 1e-6)
+
+    def rounded(self, placement: Placement) -> WholeBits:
+        file_bits = 8 * self.workload.library.sizes[: len(placement.row_of)]
+        return whole_bits(placement, file_bits, self.budget_bits)
+
+    @cached_property
+    def design(self) -> Design:
+        if self.own:
+            return self.own
+        options, problem = self.options, self.problem
+        guess = options.planned_activity or problem.activity
+        planned = replace(problem, activity=guess)
+        if self.workload.replay is not None:  # items first seen later cannot have been cached
+            known = int((problem.popularity > 0).sum())
+            scale = problem.sizes[:known].mean() or 1.0
+            popularity, sizes = problem.popularity[:known], problem.sizes[:known] / scale
+            planned = replace(
+                planned, popularity=popularity, sizes=sizes, cache=problem.cache / scale
+            )
+        size, limit = options.group_size or problem.users, options.max_subfiles
+        if limit is None:
+            found = design(planned, options.scheme, size)
+        else:
+            found = limited_design(
+                planned, options.scheme, size, limit, lambda p: self.rounded(p).pieces()
+            )
+        proven = guess == problem.activity and len(found.user_groups) == 1
+        return Design.of(
+            found.user_groups, lambda g: _extended(found.placements[g], problem.files, proven)
+        )
+
+    @cached_property
+    def analytic_rate(self) -> float:
+        return self.design.rate(self.problem)
+
+    @cached_property
+    def whole_bits(self) -> dict[int, WholeBits]:
+        """The subfile sizes for each size of user group."""
+        return {size: self.rounded(p) for size, p in self.design.placements.items()}
+
+    def rounded_design(self) -> Design:
+        return Design.of(self.design.user_groups, lambda size: self.whole_bits[size].placement())
+
+    @cached_property
+    def expected_rate(self) -> float:
+        """The exact average rate after rounding to whole bits."""
+        return self.rounded_design().rate(self.problem)
+
+    @cached_property
+    def uncoded(self) -> System:
+        """The same users and caches with `most-popular` and `ccs`."""
+        plain = replace(self.options, scheme="most-popular", group_size=None, max_subfiles=None)
+        return replace(self, options=plain, problem=replace(self.problem, delivery="ccs"), own=None)
+
+
+def build_system(
+    options: SystemOptions, load: Callable[[SystemOptions, int], Workload] = load_workload
+) -> System:
+    own, users, files = _own_placement(options), options.users, options.files
+    if own is not None:
+        users = users if "users" in options.given else own.users
+        files = files if "files" in options.given else len(own.row_of)
+    workload = load(options, files)
+    file_bytes, notes = workload.library.sizes, list(workload.notes)
+    files, mean_bytes = len(file_bytes), float(file_bytes.mean())
+    equal = file_bytes.min() == file_bytes.max()
+    sizes = np.broadcast_to(1.0, files) if equal else file_bytes / mean_bytes
+    cache, given = options.cache.in_files(files, mean_bytes), None
+    if own is not None:
+        given = _own_design(own, users, files, options.group_size or users)
+        needed = own.memory(sizes)
+        if "cache" in options.given and needed > cache * (1 + 1e-6):
+            raise InputError(
+                f"--placement stores {needed:.6g} files per user, more than --cache {cache:g}. "
+                "Drop --cache: the placement sets it."
+            )
+        cache = needed
+    elif cache > files * (1 + 1e-12):
+        notes.append(f"A cache of {cache:g} files is larger than the library, and holds all of it.")
+    cache = float(files) if cache > files * (1 - 1e-14) else cache
+    problem = Problem(users, workload.popularity, sizes, cache, options.delivery, options.activity)
+    return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given)
+
+
+def _own_placement(options: SystemOptions) -> Placement | None:
+    own = options.placement
+    if isinstance(own, Path):
+        from sim.readers import read_shares
+
+        own = Placement.of_matrix(read_shares(own, encoding=options.encoding))
+    if own is not None and own.users > MAX_USERS:
+        raise LimitError(f"--placement is for {own.users:,} users; the limit is {MAX_USERS:,}.")
+    return own
+
+
+def _own_design(own: Placement, users: int, files: int, group_size: int) -> Design:
+    groups = split_users(users, group_size)
+    if set(groups) != {own.users}:
+        sizes = " and ".join(map(str, dict.fromkeys(groups)))
+        raise InputError(
+            f"--placement has {own.users + 1} columns, for the levels 0..{own.users} of "
+            f"{own.users} users, but {sizes} users are served together. Change --users or the file."
+        )
+    if len(own.row_of) != files:
+        raise InputError(
+            f"--placement has {len(own.row_of):,} rows, but there are {files:,} files. "
+            "It needs a row for each file, by rank."
+        )
+    return Design(groups, {own.users: own})
+
+
+def _extended(placement: Placement, files: int, proven: bool) -> Placement:
+    """Add uncached files at the end, and keep the gap only where it still holds."""
+    gap = placement.gap if proven else None
+    if extra := files - len(placement.row_of):
+        rows = np.vstack([placement.rows, np.eye(1, placement.users + 1)])
+        placement = Placement.of(rows, np.append(placement.row_of, np.full(extra, len(rows) - 1)))
+    return replace(placement, gap=gap)
