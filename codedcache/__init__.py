@@ -1,1 +1,62 @@
-"""Design a coded caching system and prove it on real bytes."""
+"""Design a coded caching system and prove it on real bytes.
+
+>>> import codedcache
+>>> round(codedcache.place(users=7, files=9, zipf=1.5, cache=2.5).analytic_rate, 6)
+1.522354
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from placement.errors import DamagedError, InputError, LimitError
+from sim.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from codedcache.api import bounds, broadcast, decode, pack, place, simulate
+    from codedcache.sweeps import compare, reproduce, run
+    from sim.results import (
+        BoundsResult,
+        BroadcastResult,
+        DecodeResult,
+        PackResult,
+        PlaceResult,
+        ReproduceResult,
+        SimulationResult,
+        SweepResult,
+    )
+
+__all__ = [
+    "BoundsResult",
+    "BroadcastResult",
+    "DamagedError",
+    "DecodeResult",
+    "InputError",
+    "LimitError",
+    "PackResult",
+    "PlaceResult",
+    "ReproduceResult",
+    "SimulationResult",
+    "SweepResult",
+    "__version__",
+    "bounds",
+    "broadcast",
+    "compare",
+    "decode",
+    "pack",
+    "place",
+    "reproduce",
+    "run",
+    "simulate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Load NumPy and the rest on first use, so that `codedcache --help` starts at once."""
+        for source in ("sim.results", "codedcache.api", "codedcache.sweeps") * (name in __all__):
+            if hasattr(module := import_module(source), name):
+                return getattr(module, name)
+        raise AttributeError(f"module 'codedcache' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

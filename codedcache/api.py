@@ -1,0 +1,141 @@
+"""The public functions for one system. Each takes its command's flags as keyword arguments.
+
+Bad input raises `InputError`, input past a limit its subclass `LimitError`, and a damaged stored
+file `DamagedError`.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+from codedcache.keywords import PathName, RunKeywords, SystemKeywords
+from codedcache.progress import progress_bar
+from delivery.outputs import Outputs
+from placement.errors import InputError
+from scenarios.drawing import format_of, save_figure
+from scenarios.result_plots import draw_running_mean, draw_shares
+from sim.analysis import bounds_of, describe
+from sim.options import RunOptions, SystemOptions, path
+from sim.packs import broadcast_demand, decode_broadcast, pack_library
+from sim.results import (
+    BoundsResult,
+    BroadcastResult,
+    DecodeResult,
+    PackResult,
+    PlaceResult,
+    SimulationResult,
+)
+from sim.simulation import Simulation
+from sim.system import build_system
+from sim.workers import start_workers
+
+
+def place(*, plot: PathName | None = None, **options: Unpack[SystemKeywords]) -> PlaceResult:
+    """The placement and its exact average rate. No file's contents are touched.
+
+    >>> result = place(users=2, popularity=[0.8, 0.2], cache=1.5)
+    >>> round(result.analytic_rate, 9), result.file_groups[1]
+    (0.18, FileGroup(first=2, last=2, shares={'1': 1.0}, subfiles=2))
+    """
+    checked = SystemOptions.of(options)
+    with Outputs(force=True) as outputs:
+        picture = _plot_draft(outputs, plot, checked)
+        result = describe(build_system(checked))
+        if picture:
+            save_figure(partial(draw_shares, result), *picture)
+    return result
+
+
+def simulate(
+    *,
+    log: PathName | None = None,
+    plot: PathName | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+    **options: Unpack[RunKeywords],
+) -> SimulationResult:
+    """Cut real bytes, broadcast, decode for every user, and check the bits against the formula.
+
+    A failed check raises nothing: look at `verdict`.
+
+    >>> result = simulate(users=3, files=3, cache=1, zipf=0, file_size="3000B", rounds=10)
+    >>> result.measured_rate, result.decoded, result.verdict
+    (1.0, 30, 'pass')
+    """
+    checked = RunOptions.of(options)
+    with Outputs(force=True) as outputs, ExitStack() as stack:
+        picture, rows = _plot_draft(outputs, plot, checked), None
+        if log is not None:
+            draft = outputs.draft(_output("--log", log, checked))
+            rows = stack.enter_context(draft.open("w", newline="", encoding="ascii"))
+        workers = stack.enter_context(start_workers(jobs))
+        bar = stack.enter_context(progress_bar(progress, "round"))
+        result = Simulation(build_system(checked), checked, workers, rows, bar).run()
+        if picture:
+            save_figure(partial(draw_running_mean, result), *picture)
+    return result
+
+
+def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:
+    """Lower bounds on the average rate.
+
+    >>> round(bounds(users=6, files=10, zipf=1.5, cache=1).bounds["pooled"].rate, 4)
+    0.6492
+    """
+    return bounds_of(build_system(SystemOptions.of(options)))
+
+
+def pack(*, out: PathName, force: bool = False, **options: Unpack[SystemKeywords]) -> PackResult:
+    """Write plan.json and a cache file for each user of a `library` into the folder `out`."""
+    return pack_library(SystemOptions.of(options), path("--out", out), force)
+
+
+def broadcast(
+    plan: PathName,
+    *,
+    library: PathName,
+    demand: Mapping[int, str] | Iterable[str] = (),
+    out: PathName,
+    force: bool = False,
+) -> BroadcastResult:
+    """Write the broadcast for a demand, `{1: "a.txt"}` or `["1=a.txt"]`. Other users are idle."""
+    folder, file = path("--library", library), path("--out", out)
+    return broadcast_demand(path("PLAN", plan), folder, demand, file, force)
+
+
+def decode(
+    cache: PathName, broadcast: PathName, *, out: PathName, force: bool = False
+) -> DecodeResult:
+    """Rebuild a user's file from its cache and a broadcast alone, and write it into `out`."""
+    files = path("CACHE", cache), path("BROADCAST", broadcast)
+    return decode_broadcast(*files, path("--out", out), force)
+
+
+def _output(flag: str, given: PathName, options: SystemOptions) -> Path:
+    """A log or a plot replaces an earlier one, but never an input."""
+    file = path(flag, given)
+    if file.exists() and not file.is_file():
+        return file
+    real = Path(os.path.realpath(file))
+    for source in (options.popularity, options.trace, options.placement, options.library):
+        if (
+            isinstance(source, Path)
+            and real.is_relative_to(os.path.realpath(source))
+            and real.exists()
+        ):
+            raise InputError(f"{flag} {file} would replace an input. Choose another name.")
+    return real if file.is_symlink() else file
+
+
+def _plot_draft(
+    outputs: Outputs, plot: PathName | None, options: SystemOptions
+) -> tuple[Path, str] | None:
+    if plot is None:
+        return None
+    kind = format_of(path("--plot", plot))
+    return outputs.draft(_output("--plot", plot, options)), kind

@@ -1,0 +1,286 @@
+"""Results in words."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import singledispatch
+from typing import Any
+
+from sim.results import (
+    BoundsResult,
+    BroadcastResult,
+    DecodeResult,
+    PackResult,
+    PlaceResult,
+    ReproduceResult,
+    Result,
+    SimulationResult,
+    SweepResult,
+)
+from sim.units import show_bytes
+
+_MAX_GROUPS, _MAX_LEVELS = 12, 4
+
+
+def summary(result: Result) -> str:
+    notes = [_wrapped(f"Note: {note}") for note in getattr(result, "notes", ())]
+    return "\n".join([*_lines(result), *[""] * bool(notes), *notes])
+
+
+def failed(result: Result) -> bool:
+    if isinstance(result, SweepResult):
+        return any(point["verdict"] == "fail" for point in result.points)
+    return getattr(result, "verdict", None) == "fail"
+
+
+def printable(text: str) -> str:
+    """Control characters in users' names must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _table(rows: Sequence[Sequence[object]], indent: str = "  ") -> Iterator[str]:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield (indent + "  ".join(map(str.ljust, row, widths))).rstrip()
+
+
+def _count(number: float, noun: str = "") -> str:
+    text = f"{number:,.10g}" if number < 1e9 else f"{Decimal(number):.3g}"
+    return f"{text} {noun}{'s' * (number != 1)}" if noun else text
+
+
+def _rate(value: float) -> str:
+    return f"{value:.6f}" if value >= 1e-3 or not value else f"{value:.4e}"
+
+
+def _against(rate: float, other: float) -> str:
+    """How `rate` compares with `other`."""
+    if math.isclose(rate, other, rel_tol=5e-4):
+        return "the same"
+    if rate > other:
+        return f"{rate / other - 1:.1%} more" if other else "more"
+    return f"{1 - rate / other:.1%} less" + (
+        f", a gain of {other / rate:.2f} times" if rate else ""
+    )
+
+
+@singledispatch
+def _lines(result: Result) -> Iterator[str]:
+    raise TypeError(result)
+
+
+def _system(result: PlaceResult) -> Iterator[str]:
+    size, groups = result.mean_file_bytes, result.user_groups
+    idle = f", each active with probability {result.activity:g}" * (result.activity < 1)
+    yield (
+        f"{_count(result.users, 'user')}{idle}; {_count(result.files, 'file')} of mean size "
+        f"{show_bytes(size)}; cache M = {result.cache:.6g} ({show_bytes(result.cache * size)} each)"
+    )
+    sizes = " or ".join(map(str, dict.fromkeys(groups)))
+    split = f", {len(groups)} user groups of {sizes}" * (len(groups) > 1)
+    gap = ""
+    if result.gap is not None:
+        gap = (
+            " (proven best)"
+            if result.gap < 1e-9
+            else f" (proven within {result.gap:.1e} of the best)"
+        )
+    yield (
+        f"Scheme {result.scheme}{gap}, delivery {result.delivery}{split}, "
+        f"up to {_count(result.subfiles_max, 'subfile')} per file"
+    )
+    if result.top[0].name != "file-1":
+        first = ", ".join(f"{file.name} ({file.popularity:.1%})" for file in result.top[:3])
+        yield _wrapped(f"Most popular: {first}")
+
+
+def _rates(result: PlaceResult, *more: tuple[str, str, str]) -> Iterator[str]:
+    saving = _against(result.analytic_rate, result.uncoded_rate)
+    rows = [
+        ("analytic", _rate(result.analytic_rate), "by the formula"),
+        *more,
+        (
+            "uncoded",
+            _rate(result.uncoded_rate),
+            f"caching the top files; this scheme sends {saving}",
+        ),
+    ]
+    if result.trimmed_rate is not None:
+        saved = 1 - result.trimmed_rate / result.analytic_rate if result.analytic_rate else 0
+        words = f"--delivery trimmed would save {max(saved, 0):.1%} on this placement"
+        rows.append(("trimmed", _rate(result.trimmed_rate), words))
+    return _table(rows)
+
+
+_RATE_HEAD = "\nRate (files' worth of bits on the link, per round)"
+
+
+@_lines.register
+def _place(result: PlaceResult) -> Iterator[str]:
+    yield from _system(result)
+    yield "\nPlacement (a subfile at level l is stored by l users; level 0 stays at the server)"
+    rows: list[Sequence[object]] = [("files", "subfiles", "level l", "share of file", "a[n, l]")]
+    for group in result.file_groups[:_MAX_GROUPS]:
+        ranks = f"{group.first}" + f"-{group.last}" * (group.last > group.first)
+        head, shares = [ranks, _count(group.subfiles)], group.shares
+        for level in sorted(sorted(shares, key=shares.__getitem__)[-_MAX_LEVELS:], key=int):
+            size = shares[level] / math.comb(result.user_groups[0], int(level))
+            rows.append(
+                [*head, level, f"{shares[level]:.4f}", f"{size:{'.4f' if size >= 1e-3 else '.2e'}}"]
+            )
+            head = ["", ""]
+        if len(shares) > _MAX_LEVELS:
+            rows.append([*head, f"{len(shares) - _MAX_LEVELS} more", "", ""])
+    yield from _table(rows)
+    if (more := len(result.file_groups) - _MAX_GROUPS) > 0:
+        yield f"  and {_count(more, 'more group')}; --json lists them all"
+    yield "  a[n, l] is the size of one subfile, as a part of its file."
+    yield _RATE_HEAD
+    yield from _rates(result)
+
+
+@_lines.register
+def _simulation(result: SimulationResult) -> Iterator[str]:
+    yield from _system(result)
+    checks, (low, high) = result.checks, result.ci95
+    timed = checks.mean_agrees is None
+    rounds = _count(result.rounds, "batch" if timed else "round").replace("batchs", "batches")
+    rates = [("expected", _rate(result.expected_rate), "with subfiles rounded to whole bits")]
+    if timed:
+        yield from _timing(result, rounds)
+        yield "\nPrediction only: the rate if users made independent requests in step"
+    else:
+        how = (
+            "weighted by probability"
+            if result.exhaustive
+            else f"95% interval {low:.4f} to {high:.4f}"
+        )
+        rates.append(("measured", _rate(result.measured_rate), f"mean of {rounds}, {how}"))
+        yield _RATE_HEAD
+    yield from _rates(result, *rates)
+    right = result.decoded - result.decode_failures
+    exact = result.rounds - result.wrong_length_rounds
+    parts = [
+        (
+            checks.files_decoded,
+            f"{right:,} of {result.decoded:,} files decoded to the original bytes",
+        ),
+        (checks.bits_exact, f"{exact:,} of {rounds} sent exactly the formula's bits"),
+    ]
+    if checks.mean_agrees is not None:
+        verb = "agrees" if checks.mean_agrees else "does not agree"
+        parts.append((checks.mean_agrees, f"the measured mean {verb} with the expected rate"))
+    yield f"\nVerdict: {result.verdict}"
+    yield from _table([("ok" if passed else "FAILED", words) for passed, words in parts])
+
+
+def _timing(result: SimulationResult, rounds: str) -> Iterator[str]:
+    def row(label: str, key: str, style: str) -> list[str]:
+        return [label, *(style.format(getattr(result, side + key)) for side in ("", "uncoded_"))]
+
+    yield f"\n{_count(result.decoded, 'request')} in {rounds}, beside uncoded caching"
+    yield from _table(
+        [
+            ["", "coded", "uncoded"],
+            row("mean latency", "latency_mean_s", "{:.4g} s"),
+            row("95th percentile", "latency_p95_s", "{:.4g} s"),
+            row("link utilisation", "link_utilisation", "{:.1%}"),
+            ["bits sent", f"{result.measured_bits:,}", f"{result.uncoded_bits:,}"],
+        ]
+    )
+    yield f"  This scheme sends {_against(result.measured_bits, result.uncoded_bits or 0)}."
+    sides = [("coded", result.overloaded), ("uncoded", result.uncoded_overloaded)]
+    if names := " and ".join(name for name, overloaded in sides if overloaded):
+        yield _wrapped(
+            f"  The link is overloaded ({names}): queues keep growing, so latency depends on "
+            "the length of the run. Raise --link-rate or --cache."
+        )
+
+
+@_lines.register
+def _bounds(result: BoundsResult) -> Iterator[str]:
+    yield (
+        f"Lower bounds on the rate: {_count(result.users, 'user')}, "
+        f"{_count(result.files, 'file')}, cache {result.cache:.6g}"
+    )
+    rows = [("bound", "rate", "applies to", "")]
+    for name, bound in result.bounds.items():
+        counts = f"{bound.popular_files} popular, {bound.merged_files} merged files"
+        detail = bound.note or counts * (bound.popular_files is not None)
+        rows.append(
+            (name, "-" if bound.rate is None else _rate(bound.rate), bound.applies_to, detail)
+        )
+    yield from _table(rows)
+
+
+@_lines.register
+def _sweep(result: SweepResult) -> Iterator[str]:
+    def cell(value: Any) -> str:
+        return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    points = result.points
+    figures = ["analytic_rate", "bound", "expected_rate", "measured_rate", "verdict"]
+    if any(point["uncoded_latency_mean_s"] is not None for point in points):
+        figures = [
+            "measured_rate",
+            "latency_mean_s",
+            "uncoded_latency_mean_s",
+            "overloaded",
+            "verdict",
+        ]
+    columns = [*(result.swept or ["scheme"])]
+    columns += [name for name in figures if any(point[name] is not None for point in points)]
+    columns += ["status"] * any(point["status"] != "ok" for point in points)
+    if result.title:
+        yield result.title
+    yield from _table([columns, *([cell(point[name]) for name in columns] for point in points)], "")
+    refused = [point["message"] for point in points if point["status"] != "ok"]
+    for message in list(dict.fromkeys(refused))[:5]:
+        yield _wrapped(f"Not run in full: {message}")
+
+
+@_lines.register
+def _reproduction(result: ReproduceResult) -> Iterator[str]:
+    yield f"{result.matching_numbers} of {result.published_numbers} published numbers match."
+    yield f"{result.passing_points} of {result.simulated_points} runs on real bytes passed."
+    yield f"Wrote {result.report}, with its figures beside it."
+
+
+@_lines.register
+def _pack(result: PackResult) -> Iterator[str]:
+    yield from _system(result)
+    yield _RATE_HEAD
+    yield from _rates(result)
+    yield (
+        f"\nWrote {result.plan} and {_count(len(result.caches), 'cache file')}, each with up to "
+        f"{show_bytes(result.cache_bits / 8)} of subfiles."
+    )
+
+
+@_lines.register
+def _broadcast(result: BroadcastResult) -> Iterator[str]:
+    yield (
+        f"Wrote {result.path}: {result.measured_bits:,} bits "
+        f"({show_bytes(result.measured_bits / 8)}) serve {_count(result.active_users, 'request')} "
+        f"for {show_bytes(result.requested_bits / 8)}."
+    )
+
+
+@_lines.register
+def _decode(result: DecodeResult) -> Iterator[str]:
+    if result.idle:
+        yield f"User {result.user} was idle in this broadcast, so nothing was written."
+    else:
+        size = show_bytes(result.size or 0)
+        yield f"User {result.user} decoded {result.path} ({size}); its hash matches."

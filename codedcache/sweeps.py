@@ -1,0 +1,64 @@
+"""The public functions for many systems at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from codedcache.keywords import PathName, SweepKeywords
+from codedcache.progress import progress_bar
+from scenarios.drawing import plot_formats
+from scenarios.grid import Grid
+from scenarios.reproduction import reproduce_paper
+from scenarios.scenario_file import read_scenario
+from scenarios.sweep import Presentation, run_sweep
+from sim import units
+from sim.options import path
+from sim.results import ReproduceResult, SweepResult
+from sim.workers import start_workers
+
+
+def compare(
+    *,
+    out: PathName | None = None,
+    format: str | Sequence[str] | None = None,
+    title: str | None = None,
+    x: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **options: Unpack[SweepKeywords],
+) -> SweepResult:
+    """Evaluate every combination of the options that are lists. `rounds` is 0 unless given.
+
+    With `out`, finished points are saved as they come, and the same call resumes.
+
+    >>> result = compare(users=3, files=3, zipf=0, cache="0:3:1", scheme="symmetric")
+    >>> [round(point["analytic_rate"], 3) for point in result.points]
+    [3.0, 1.0, 0.333, 0.0]
+    """
+    grid, folder = Grid.of(options), None if out is None else path("--out", out)
+    look = Presentation(plot_formats(format), *(None if t is None else str(t) for t in (title, x)))
+    with start_workers(jobs, scheduler) as workers, progress_bar(progress, "point") as bar:
+        return run_sweep(grid, folder, workers, look, bar)
+
+
+def run(scenario: PathName, **overrides: Any) -> SweepResult:
+    """`compare`, with the keys of a scenario file or of a shipped scenario. Keywords win."""
+    given = {name: value for name, value in overrides.items() if value is not None}
+    return compare(**read_scenario(path("SCENARIO", scenario)) | given)
+
+
+def reproduce(
+    *,
+    out: PathName,
+    rounds: int | None = None,
+    format: str | Sequence[str] | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> ReproduceResult:
+    """Write the tables and figures of Deng and Dong, and a report. `rounds` is 150 unless given."""
+    count = 150 if rounds is None else units.whole("--rounds", rounds, 0)
+    folder, formats = path("--out", out), plot_formats(format)
+    with start_workers(jobs) as workers, progress_bar(progress, "point") as bar:
+        return reproduce_paper(folder, count, formats, workers, bar)

@@ -1,0 +1,87 @@
+"""progress.jsonl: a sweep's inputs, then each finished point on a line of its own."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from delivery.outputs import Outputs
+from placement.errors import DamagedError, InputError
+from scenarios.point import Row
+from sim.options import flag_of
+
+FORMAT_VERSION = 1
+_NAME = "progress.jsonl"
+
+
+class Checkpoint:
+    """`rows` holds the points that are done, by number."""
+
+    def __init__(self, file: BinaryIO | None = None) -> None:
+        self._file = file
+        self.rows: dict[int, Row] = {}
+
+    def save(self, number: int, row: Row) -> None:
+        self.rows[number] = row
+        if self._file:
+            self._file.write(json.dumps({"point": number, "row": row}).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+
+
+@contextmanager
+def open_checkpoint(out: Path | None, inputs: Mapping[str, Any]) -> Iterator[Checkpoint]:
+    if out is None:
+        yield Checkpoint()
+        return
+    path = out / _NAME
+    if not os.path.lexists(path):
+        for name in ("results.csv", "results.json", "rates.png"):
+            if os.path.lexists(out / name):
+                raise InputError(f"{out} holds {name}, but no {_NAME}. Choose another --out.")
+        with Outputs(force=False) as outputs:
+            head = {"format_version": FORMAT_VERSION, "inputs": inputs}
+            outputs.draft(path).write_text(json.dumps(head) + "\n", encoding="ascii")
+    with path.open("rb+") as file:
+        _lock(file, out)
+        checkpoint = Checkpoint(file)
+        *lines, torn = file.read().split(b"\n")
+        try:
+            head, *points = map(json.loads, lines)
+            _check_inputs(out, head, inputs)
+            checkpoint.rows = {int(point["point"]): dict(point["row"]) for point in points}
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise DamagedError(f"{path} is damaged. Move it away to start again.") from None
+        file.truncate(file.seek(-len(torn), os.SEEK_END))  # a kill may have cut the last line short
+        yield checkpoint
+
+
+def _lock(file: BinaryIO, out: Path) -> None:
+    with suppress(ImportError):
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another sweep is writing to {out}. Wait for it to end.") from None
+        except OSError:
+            pass  # some network disks have no locks
+
+
+def _check_inputs(out: Path, head: Mapping[str, Any], inputs: Mapping[str, Any]) -> None:
+    if head["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{out} was written in a newer format version. Upgrade codedcache.")
+    stored = head["inputs"]
+    if changed := sorted(
+        name for name in {*stored, *inputs} if stored.get(name) != inputs.get(name)
+    ):
+        raise InputError(
+            f"{out} holds a sweep with different inputs ({', '.join(map(flag_of, changed))}). "
+            "Choose another --out, or give the same inputs to resume."
+        )

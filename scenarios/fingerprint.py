@@ -1,0 +1,53 @@
+"""What a sweep's results depend on, in a form that can be stored and compared."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from delivery.stored import file_digest
+from placement.errors import LimitError
+from scenarios.grid import PATHS, Grid
+from sim.library import scan_folder
+from sim.options import RunOptions
+
+
+def as_json(value: Any) -> Any:
+    def convert(item: Any) -> Any:
+        return dict(item) if isinstance(item, Mapping) else np.asarray(item, dtype=float).tolist()
+
+    return json.loads(json.dumps(value, default=convert))
+
+
+def file_digests(options: Mapping[str, Any]) -> dict[str, str]:
+    """The hash of each input file, and of the library's names and contents."""
+    digests = {}
+    for name in PATHS:
+        if isinstance(location := options.get(name), str):
+            if name != "library":
+                digests[name] = file_digest(Path(location)).hex()
+                continue
+            files = {
+                n: file_digest(Path(location, n)).hex() for n in scan_folder(Path(location))[0]
+            }
+            digests[name] = hashlib.sha256(json.dumps(files).encode()).hexdigest()
+    return digests
+
+
+def fingerprint(grid: Grid, digests: Mapping[str, str]) -> dict[str, Any]:
+    """Files count by their contents, and numbers by their value, however they were written."""
+
+    def plain(name: str, value: Any) -> Any:
+        with suppress(LimitError):
+            value = value if name in PATHS else RunOptions.check(name, value)
+        return as_json(value)
+
+    fixed = {name: plain(name, value) for name, value in grid.fixed.items() if value is not False}
+    axes = {name: [plain(name, value) for value in values] for name, values in grid.axes.items()}
+    return fixed | axes | dict(digests)

@@ -1,0 +1,139 @@
+"""The paper's four figures: the rows that they show, and how each is drawn."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from placement.subfiles import subfile_bounds
+from scenarios.drawing import RATE_LABEL, log_axis, series_style
+from scenarios.point import Row, Task
+from scenarios.published import GENIE_BOUNDS, STEP_POPULARITY
+from scenarios.sweep_plot import AXIS_LABELS, add_legend, draw_rates
+from sim.analysis import bounds_of, describe
+from sim.options import SystemOptions
+from sim.system import build_system
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ZIPF: dict[str, Any] = {"users": 6, "files": 10, "zipf": 1.5}
+STEP: dict[str, Any] = {"users": 12, "popularity": STEP_POPULARITY}
+#: By name: the title, the system, the cache sizes of the lines, and those run on real bytes.
+RATE_FIGURES = {
+    "rates-zipf": ("6 users, 10 files, Zipf 1.5", ZIPF, np.arange(0, 10.1, 0.25), (1, 2, 3, 4, 6)),
+    "rates-step": (
+        "12 users, 21 files, step popularity",
+        STEP,
+        np.append(np.arange(0, 6, 0.25), np.arange(6.0, 22)),
+        (1, 2, 4, 8),
+    ),
+}
+_CURVES = {
+    "popularity-first (the paper)": ("popularity-first", "ccs"),
+    "symmetric": ("symmetric", "ccs"),
+    "decentralized": ("decentralized", "ccs"),
+    "rlfu": ("rlfu", "ccs"),
+    "mixed": ("mixed", "ccs"),
+    "optimal": ("optimal", "ccs"),
+    "optimal, trimmed": ("optimal", "trimmed"),
+}
+_EXPONENTS = (0.4, 1.4, 2.4)
+
+
+def rate_tasks(name: str, rounds: int) -> Iterator[Task]:
+    _, system, caches, on_bytes = RATE_FIGURES[name]
+    sweep, run = secrets.token_hex(8), {"rounds": rounds or None, "file_size": "256KiB"}
+    points = ((cache, *curve) for cache in caches.tolist() for curve in _CURVES.values())
+    for number, (cache, scheme, delivery) in enumerate(points):
+        options = system | run | {"cache": cache, "scheme": scheme, "delivery": delivery}
+        yield Task(number, options, rounds > 0 and cache in on_bytes, sweep)
+
+
+def draw_rate_figure(name: str, rows: list[Row], figure: Figure) -> None:
+    """The whole range, and beside it the small caches where the schemes differ most."""
+    figure.set_size_inches(13, 5)
+    series = {
+        label: [row for row in rows if (row["scheme"], row["delivery"]) == curve]
+        for label, curve in _CURVES.items()
+    }
+    small = {label: [r for r in own if 0.75 <= r["cache"] <= 4.25] for label, own in series.items()}
+    for axes, shown in zip(figure.subplots(1, 2), (series, small), strict=True):
+        legend = draw_rates(axes, shown, "cache")
+        axes.set_xlabel(AXIS_LABELS["cache"])
+    axes.set_title("small caches")
+    axes.set_ylim(bottom=0.8 * min(row["bound"] for own in small.values() for row in own))
+    figure.axes[0].set_title(RATE_FIGURES[name][0])
+    add_legend(figure, legend)
+
+
+def bound_rows() -> list[Row]:
+    rows = []
+    for cache in np.arange(0.25, 10.1, 0.25).tolist():
+        system = build_system(
+            SystemOptions.of(ZIPF | {"cache": cache, "scheme": "popularity-first"})
+        )
+        bounds = {name: bound.rate for name, bound in bounds_of(system).bounds.items()}
+        rows.append({"cache": cache, "popularity-first": system.analytic_rate} | bounds)
+    return rows
+
+
+def draw_bounds(rows: list[Row], figure: Figure) -> None:
+    figure.set_size_inches(13, 4.8)
+    names = [*GENIE_BOUNDS, "pooled", "uncoded-placement", "popularity-first"]
+    labels = {
+        "genie-groups": "genie-groups\n(not valid in general)",
+        "popularity-first": "popularity-first (achieved)",
+    }
+    legend: dict[str, Any] = {}
+    for axes, shown in zip(figure.subplots(1, 2), (names, GENIE_BOUNDS), strict=True):
+        for index, name in enumerate(shown):
+            points = [(row["cache"], row[name]) for row in rows if row[name] is not None]
+            line = axes.plot(
+                *zip(*points, strict=True), markevery=(index % 4, 4), **series_style(index)
+            )
+            legend[labels.get(name, name)] = line[0]
+        axes.set(xlabel=AXIS_LABELS["cache"], ylabel=RATE_LABEL, ylim=(0, None))
+    figure.axes[0].set_title("Lower bounds: 6 users, 10 files, Zipf 1.5")
+    figure.axes[1].set_title("the genie bounds alone")
+    add_legend(figure, legend)
+
+
+def subpacketization_rows() -> list[Row]:
+    rows = []
+    for exponent in _EXPONENTS:
+        for cache in np.arange(0, 20.1, 0.5).tolist():
+            point: Mapping[str, Any] = {"zipf": exponent, "cache": cache}
+            options = {"users": 10, "files": 20, "scheme": "popularity-first", **point}
+            result = describe(build_system(SystemOptions.of(options)))
+            rows.append(
+                {
+                    **point,
+                    "subfiles_max": result.subfiles_max,
+                    "subfiles_mean": result.subfiles_mean,
+                }
+            )
+    return rows
+
+
+def draw_subpacketization(rows: list[Row], figure: Figure) -> None:
+    figure.set_size_inches(9, 6.5)
+    top, bottom = figure.subplots(2, 1, sharex=True)
+    legend: dict[str, Any] = {}
+    for axes, column in ((top, "subfiles_max"), (bottom, "subfiles_mean")):
+        for index, exponent in enumerate(_EXPONENTS):
+            points = [(row["cache"], row[column]) for row in rows if row["zipf"] == exponent]
+            (legend[f"Zipf {exponent}"],) = axes.plot(
+                *zip(*points, strict=True), **series_style(index)
+            )
+    exact, stirling = subfile_bounds(10)
+    limits = {"2^K": 2**10, "Stirling bound": stirling, "binomial bound": exact}
+    for (label, value), dash in zip(limits.items(), ("-", "--", ":"), strict=True):
+        legend[label] = top.axhline(value, color="0.3", linestyle=dash, linewidth=1)
+    log_axis(top, "y")
+    top.set(title="Subfiles under popularity-first: 10 users, 20 files", ylabel="most per file")
+    bottom.set(xlabel=AXIS_LABELS["cache"], ylabel="mean per file")
+    add_legend(figure, legend)

@@ -1,0 +1,81 @@
+"""The plots of a single placement and of a single simulation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.drawing import RATE_LABEL, log_axis, series_style
+from sim.results import PlaceResult, SimulationResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_COLUMNS = 1000
+
+
+def _title(result: PlaceResult) -> str:
+    return (
+        f"{result.scheme}, {result.delivery}: {result.users:,} users, {result.files:,} files, "
+        f"cache {result.cache:.4g}"
+    )
+
+
+def draw_shares(result: PlaceResult, figure: Figure) -> None:
+    """A cell per file and level. In a large library, a column is the mean of a range of ranks."""
+    from matplotlib.ticker import MaxNLocator
+
+    files, levels = result.files, result.user_groups[0] + 1
+    spaced = np.geomspace(1, files + 1, _MAX_COLUMNS) if files > 100 else np.arange(1, files + 2)
+    edges = np.unique(np.rint(spaced)).astype(int)
+    totals, column = np.zeros((levels, len(edges) - 1)), 0
+    for group in result.file_groups:
+        rank, used = group.first, [int(level) for level in group.shares]
+        while rank <= group.last:
+            end = min(group.last + 1, edges[column + 1])
+            totals[used, column] += (end - rank) * np.array(list(group.shares.values()))
+            rank, column = end, column + (end == edges[column + 1])
+    shares = totals / np.diff(edges)
+    axes = figure.add_subplot()
+    mesh = axes.pcolormesh(
+        edges - 0.5,
+        np.arange(levels + 1) - 0.5,
+        shares,
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        rasterized=True,
+    )
+    axes.grid(False)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if files > 100:
+        log_axis(axes, "x")
+    if files <= 16 and levels <= 21:
+        for level, file in np.argwhere(shares >= 0.005).tolist():
+            colour = "white" if shares[level, file] > 0.6 else "black"
+            axes.text(
+                file + 1, level, f"{shares[level, file]:.2f}", ha="center", va="center", c=colour
+            )
+    axes.set(title=_title(result), xlabel="file, by rank of popularity")
+    axes.set_ylabel("level (users who store each subfile)")
+    figure.colorbar(mesh, label="share of the file")
+
+
+def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
+    axes = figure.add_subplot()
+    rounds, means = zip(*result.running_mean, strict=True)
+    label = "weighted sum so far" if result.exhaustive else "measured mean so far"
+    axes.plot(rounds, means, label=label, **series_style(0, marker="o" * (len(rounds) < 20)))
+    timed = result.checks.mean_agrees is None
+    label = "predicted for independent demands" if timed else "expected rate"
+    axes.axhline(result.expected_rate, label=label, **series_style(1, marker=""))
+    if not result.exhaustive and not timed:
+        low, high = result.ci95
+        bar = [[max(result.measured_rate - low, 0)], [max(high - result.measured_rate, 0)]]
+        axes.errorbar(rounds[-1], means[-1], bar, c="black", capsize=4, ls="", label="95% interval")
+    if result.rounds >= 100 and not result.exhaustive:
+        log_axis(axes, "x")
+    axes.set(title=f"{_title(result)} ({result.verdict})", xlabel="rounds", ylabel=RATE_LABEL)
+    axes.legend()

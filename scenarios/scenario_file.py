@@ -1,0 +1,47 @@
+"""Scenario files: the options of a sweep, in TOML."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from placement.errors import InputError
+from scenarios.grid import PATHS
+from sim.options import RunOptions, check_names
+
+EXAMPLES = Path(__file__).parent / "examples"
+_OTHER_KEYS = ("title", "x", "format", "jobs", "scheduler", "out")
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def read_scenario(path: Path) -> dict[str, Any]:
+    """The keys of a scenario file, or of the shipped scenario of that name."""
+    from sim.readers import read_text
+
+    if not path.is_file() and str(path).removesuffix(".toml") in example_names():
+        path = EXAMPLES / path.with_suffix(".toml")
+    if not path.exists():
+        raise InputError(
+            f"There is no file {path}. The shipped scenarios are {', '.join(example_names())}."
+        )
+    try:
+        written = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text and paths go in plain quotes, as in "
+            "cache = '25%'."
+        ) from None
+    keys = {name.replace("-", "_"): value for name, value in written.items()}
+    if not keys:
+        raise InputError(f"{path} is empty. It needs at least one key, such as cache = '0:9:1'.")
+    if len(keys) < len(written):
+        raise InputError(f"{path} has a key twice, once with - and once with _. Drop one.")
+    check_names(keys, [*RunOptions.names(), *_OTHER_KEYS], "scenario key")
+    for name in (*PATHS, "out"):
+        if isinstance(keys.get(name), str):
+            keys[name] = path.parent / keys[name]
+    return keys

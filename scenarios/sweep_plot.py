@@ -1,0 +1,179 @@
+"""The plots of a sweep: analytic rates as lines, measured ones as points, a bound as the floor."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from scenarios.drawing import RATE_LABEL, Draw, log_axis, series_style
+from sim.units import show_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Rows = Sequence[Mapping[str, Any]]
+#: Draws named series against an option, and returns the legend's entries.
+_Panel = Callable[["Axes", Mapping[str, Rows], str], dict[str, Any]]
+
+_MAX_PANELS = 12
+AXIS_LABELS = {
+    "cache": "cache size M (files per user)",
+    "users": "users K",
+    "files": "files N",
+    "zipf": "Zipf exponent",
+    "file_size": "file size (bytes)",
+    "size_spread": "spread of file sizes (σ of their logarithm)",
+    "activity": "share of users who are active",
+    "planned_activity": "share of active users that the placement assumes",
+    "link_rate": "link rate (bit/s)",
+    "arrival_rate": "requests per second per user",
+    "window": "window (s)",
+}
+
+
+def sweep_figures(
+    rows: Rows, swept: Sequence[str], title: str | None, x: str | None
+) -> dict[str, Draw]:
+    """`rates`, and `latency` too for timed runs."""
+    rows = [row for row in rows if row["analytic_rate"] is not None]
+    numeric = [name for name in reversed(swept) if name not in ("scheme", "delivery", "seed")]
+    numeric.sort(key=lambda name: name != "cache")
+    x = x or max(numeric, key=lambda name: len(_split(rows, [name])), default="scheme")
+    others = [name for name in reversed(swept) if name != x]
+    lines = [name for name in others if name in ("scheme", "delivery")] or others[:1]
+    panels = _split(rows, [name for name in others if name not in lines])
+    figures = {"rates": draw_rates}
+    if any(row["uncoded_latency_mean_s"] is not None for row in rows):
+        figures["latency"] = _draw_latency
+    if title is None:
+        fixed = [name for name in ("users", "files", "cache", "zipf") if name not in swept]
+        title = (
+            _label(rows[0], [n for n in fixed if rows[0][n] is not None]) if rows else "No point"
+        )
+    return {
+        name: partial(_figure, panel, panels, lines, x, title) for name, panel in figures.items()
+    }
+
+
+def _label(row: Mapping[str, Any], names: Sequence[str]) -> str:
+    def one(name: str, value: Any) -> str:
+        if name in ("scheme", "delivery"):
+            return str(value)
+        shown = (
+            show_bytes(value) if name == "file_size" else "none" if value is None else f"{value:g}"
+        )
+        return f"{name.replace('_', ' ')} {shown}"
+
+    return ", ".join(one(name, row[name]) for name in names)
+
+
+def _split(rows: Rows, names: Sequence[str]) -> dict[str, Rows]:
+    parts: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        parts.setdefault(_label(row, names), []).append(row)
+    return dict(parts)
+
+
+def _figure(
+    panel: _Panel, panels: dict[str, Rows], lines: list[str], x: str, title: str, figure: Figure
+) -> None:
+    if len(panels) > _MAX_PANELS:
+        title += f" (the first {_MAX_PANELS} of {len(panels)} panels)"
+    shown = list(panels.items())[:_MAX_PANELS]
+    columns = max(len(shown), 1) if len(shown) <= 3 else 2 if len(shown) == 4 else 3
+    height = math.ceil(len(shown) / columns)
+    if len(shown) > 1:
+        figure.set_size_inches(4 * columns + 2.5, 3.4 * height + 0.8)
+    legend: dict[str, Any] = {}
+    for index, (name, rows) in enumerate(shown, start=1):
+        axes = figure.add_subplot(height, columns, index)
+        legend |= panel(axes, _split(rows, lines or ["scheme"] * (x != "scheme")), x)
+        axes.set(title=name, xlabel=AXIS_LABELS.get(x, x.replace("_", " ")))
+        values = [row[x] for row in rows if row[x] is not None]
+        if x in ("scheme", "delivery"):
+            axes.tick_params(axis="x", labelrotation=20)
+        elif values and min(values) > 0 and max(values) >= 50 * min(values) and x != "cache":
+            log_axis(axes, "x")
+    figure.suptitle(textwrap.fill(title, 80), x=0.02, horizontalalignment="left")
+    add_legend(figure, legend)
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Any]) -> None:
+    columns = math.ceil(len(entries) / (4 * figure.get_figheight())) or 1
+    figure.legend(list(entries.values()), list(entries), loc="outside right center", ncols=columns)
+
+
+def _along(rows: Rows, x: str, *names: str) -> list[list[Any]]:
+    """The values of `x` in order, and of these columns, at the points that have them all."""
+    points = [[row[name] for name in (x, *names)] for row in rows]
+    points = [point for point in points if None not in point]
+    if x not in ("scheme", "delivery"):
+        points.sort()
+    return [list(column) for column in zip(*points, strict=True)] or [[]] * (len(names) + 1)
+
+
+def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]:
+    from matplotlib.lines import Line2D
+
+    legend: dict[str, Any] = {}
+    keys: dict[str, Any] = {}
+    categories = x in ("scheme", "delivery")
+    for index, (name, rows) in enumerate(series.items()):
+        style = series_style(index)
+        xs, rates, expected = _along(rows, x, "analytic_rate", "expected_rate")
+        at, means, lows, highs = _along(rows, x, "measured_rate", "ci95_low", "ci95_high")
+        if categories or len(xs) == 1:
+            axes.plot(xs, rates, **series_style(index, linestyle="", marker="_", markersize=24))
+        else:
+            axes.plot(xs, rates, **series_style(index, marker=""))
+        legend[name or "analytic"] = Line2D([], [], **style if at else style | {"marker": ""})
+        if any(e - r > 0.02 * max(rates) for e, r in zip(expected, rates, strict=True)):
+            axes.plot(xs, expected, color=style["color"], linewidth=0.6)
+            keys["after rounding to bits"] = Line2D([], [], color="0.3", linewidth=0.6)
+        if at:
+            bars = [
+                [abs(m - e) for m, e in zip(means, ends, strict=True)] for ends in (lows, highs)
+            ]
+            axes.errorbar(
+                at, means, bars, elinewidth=1, capsize=2, **series_style(index, linestyle="")
+            )
+            keys["measured on real bytes,\nwith 95% interval"] = axes.errorbar(
+                [], [], [], color="0.3", marker="o", markerfacecolor="none", linestyle="", capsize=2
+            )
+    floor: dict[Any, float] = {}  # where the series' bounds differ, the lowest holds for all
+    for row in (row for rows in series.values() for row in rows if row[x] is not None):
+        floor[row[x]] = min(floor.get(row[x], math.inf), row["bound"] or 0.0)
+    if any(floor.values()):
+        xs = list(floor) if categories else sorted(floor)
+        keys["below the best\nvalid bound"] = axes.fill_between(
+            xs,
+            [floor[value] for value in xs],
+            facecolor="0.88",
+            edgecolor="0.55",
+            hatch="///",
+            lw=0.8,
+        )
+    axes.set_ylabel(RATE_LABEL)
+    axes.set_ylim(bottom=0)
+    return legend | keys
+
+
+def _draw_latency(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]:
+    legend: dict[str, Any] = {}
+    for index, (name, rows) in enumerate(series.items()):
+        xs, coded, uncoded = _along(rows, x, "latency_mean_s", "uncoded_latency_mean_s")
+        style = series_style(index)
+        (legend[name or "coded"],) = axes.plot(xs, coded, **style)
+        thin = series_style(index, linewidth=0.6, marker=".", markersize=3)
+        (legend[f"{name}\nuncoded, same requests".strip()],) = axes.plot(xs, uncoded, **thin)
+    low, high = axes.dataLim.intervaly
+    if 0 < 20 * low < high:
+        log_axis(axes, "y")
+    else:
+        axes.set_ylim(bottom=0)
+    axes.set_ylabel("mean latency (s)")
+    return legend
