@@ -19,9 +19,17 @@ def in_memory(size: int) -> Bytes:
     return np.empty(size, dtype=np.uint8)
 
 
-def reusing(buffer: Bytes) -> Allocate:
-    """Hand out the start of the same buffer every time."""
-    return lambda size: buffer[:size]
+class Reusing:
+    """Hands out the same buffer every time, grown as needed: fresh pages cost more than a copy."""
+
+    def __init__(self, allocate: Allocate = in_memory) -> None:
+        self._allocate, self._buffer = allocate, in_memory(0)
+
+    def __call__(self, size: int) -> Bytes:
+        if size > len(self._buffer):
+            self._buffer = in_memory(0)  # let go of the old one first
+            self._buffer = self._allocate(size)
+        return self._buffer[:size]
 
 
 def starts(lengths: Ints) -> Ints:

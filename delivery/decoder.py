@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from delivery.arrays import Allocate, Bytes, Ints, in_memory
-from delivery.layout import level_slices
+from delivery.arrays import Allocate, Bytes, Index, Ints, in_memory
 from delivery.packing import Packing
 from delivery.receiver import Received
 from delivery.store import Store
@@ -31,29 +32,43 @@ def decode(cache: Store, user: int, received: Received, allocate: Allocate = in_
     operands of C_S, each of which belongs to a subset that holds k.
     """
     layout, (start, width) = cache.layout, cache.matrices(received.demands)
-    bits = np.repeat(layout.bits_of(received.demands[:, user]), layout.subfiles, axis=1)
-    packing = Packing(bits)
-    data, leftover = allocate(int(packing.size.sum())), np.zeros(bits.shape, dtype=np.uint8)
-    parts = zip(level_slices(layout.subfiles), level_slices(layout.messages), strict=True)
-    for column, (subfiles, messages) in enumerate(parts):
-        level, matrices = layout.levels[column], (cache.pool, start[column], width[column])
-        if not bits[:, subfiles.start].any():
-            continue
-        steps: list[tuple[np.ndarray, Operands, Rows | None]] = []
-        if level > 0:
-            held = subsets(layout.users, level).by_member[0][user]
-            row = np.arange(len(held), dtype=np.int32)[:, None]
-            steps.append((held, Operands(*matrices, np.full_like(row, user), row), None))
-        if level < layout.users:
-            heard, lacked = (t[user] for t in subsets(layout.users, level + 1).by_member)
-            # Without this user, the subsets are those of a system of one user fewer, in order.
-            others = subsets(layout.users - 1, level)
-            known = Operands(*matrices, others.members + (others.members >= user), others.without)
-            at = received.messages.at.take(messages.start + heard, axis=1)
-            steps.append((lacked, known, Rows(received.messages.buffer, at)))
-        for ranks, operands, first in steps:
-            rows = subfiles.start + ranks
-            out = Rows(data, packing.at.take(rows, axis=1))
-            leftover[:, rows] = xor_rows(out, bits.take(rows, axis=1), operands, first)
+    sizes = layout.bits_of(received.demands[:, user])
+    packing = Packing(sizes.repeat(layout.subfiles, axis=1))
+    data = allocate(int(packing.size.sum()))
+    leftover = np.zeros(packing.bits.shape, dtype=np.uint8)
+    for column in np.flatnonzero(sizes.any(axis=0)).tolist():
+        for step in _steps(layout.users, layout.levels[column], user):
+            rows = layout.subfile_columns[column].start + step.subfiles
+            out, heard = Rows(data, packing.at.take(rows, axis=1)), None
+            if step.messages is not None:
+                buffer, at = received.messages
+                heard = Rows(
+                    buffer, at[:, layout.message_columns[column]].take(step.messages, axis=1)
+                )
+            known = Operands(cache.pool, start[column], width[column], step.users, step.rows)
+            bits = sizes[:, column : column + 1].repeat(len(rows), axis=1)
+            leftover[:, rows] = xor_rows(out, bits, known, heard)
     packing.write_leftover(data, leftover)
     return Decoded(data, packing.begin, packing.size)
+
+
+class _Step(NamedTuple):
+    """These subfiles are these messages, XOR these rows of the cached files that `users` want."""
+
+    subfiles: Index
+    messages: Index | None
+    users: Index
+    rows: Index
+
+
+def _steps(users: int, level: int, user: int) -> Iterator[_Step]:
+    if level > 0:
+        held = subsets(users, level).by_member[0][user]
+        rows = np.arange(len(held), dtype=np.int32)[:, None]
+        yield _Step(held, None, np.full(rows.shape, user, dtype=np.int32), rows)
+    if level < users:
+        messages, lacked = subsets(users, level + 1).by_member
+        # Without this user, the subsets are those of a system of one user fewer, in order.
+        others = subsets(users - 1, level)
+        members = others.members + (others.members >= user)
+        yield _Step(lacked[user], messages[user], members, others.without)

@@ -6,7 +6,6 @@ import numpy as np
 
 from delivery.arrays import Allocate, Ints, in_memory
 from delivery.frames import Broadcast, header_size
-from delivery.layout import level_slices
 from delivery.messages import message_bits
 from delivery.packing import Packing
 from delivery.store import Store
@@ -22,7 +21,7 @@ def encode(
     packing = Packing(message_bits(layout, demands, delivery), header_size(layout.users))
     broadcast = Broadcast(layout.users, allocate(int(packing.size.sum())), packing.size)
     leftover = np.zeros(packing.bits.shape, dtype=np.uint8)
-    for column, part in enumerate(level_slices(layout.messages)):
+    for column, part in enumerate(layout.message_columns):
         if layout.messages[column]:
             sets = subsets(layout.users, layout.levels[column] + 1)
             wanted = Operands(server.pool, start[column], width[column], sets.members, sets.without)

@@ -32,12 +32,20 @@ class Layout:
     @cached_property
     def cached(self) -> Ints:
         """Per level: the subfiles of a file that one user stores."""
-        return self.subfiles * np.array(self.levels) // self.users
+        return np.array([math.comb(self.users - 1, x - 1) if x else 0 for x in self.levels])
 
     @cached_property
     def messages(self) -> Ints:
         """Per level: the messages of a round."""
         return np.array([math.comb(self.users, level + 1) for level in self.levels], np.int64)
+
+    @cached_property
+    def subfile_columns(self) -> list[slice]:
+        return level_slices(self.subfiles)
+
+    @cached_property
+    def message_columns(self) -> list[slice]:
+        return level_slices(self.messages)
 
     @cached_property
     def file_bytes(self) -> Ints:
@@ -47,11 +55,13 @@ class Layout:
     @cached_property
     def cache_bits(self) -> Ints:
         """Per file: the bits that one user stores."""
-        return self.bits @ self.cached
+        bits: Ints = self.bits @ self.cached
+        return bits
 
     def padded_bytes(self, files: Ints, rows: Ints) -> Ints:
         """What `rows` subfiles per level of each of these files take, each in whole bytes."""
-        return whole_bytes(self.bits[files]) @ rows
+        sizes: Ints = whole_bytes(self.bits[files]) @ rows
+        return sizes
 
     def bits_of(self, files: Ints) -> Ints:
         """The subfile sizes of these files, along a new last axis; zeros for −1, an idle user."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from delivery.arrays import Index, Ints
-from delivery.layout import Layout, level_slices
+from delivery.layout import Layout
 from delivery.subsets import subsets
 
 
@@ -26,9 +26,12 @@ def leader_of(demands: Ints) -> Ints:
 
 
 def largest(values: Ints, members: Index) -> Ints:
-    """Entry [b, r]: the largest of `values[b]` among the members of subset r."""
+    """Entry [b, r]: the largest of `values[b]` among the members of subset r.
+
+    Where all subsets have the same, there is only one column.
+    """
     if (values == values[:, :1]).all():
-        return np.repeat(values[:, :1], len(members), axis=1)
+        return values[:, :1]
     by_user = np.ascontiguousarray(values.T)
     result: Ints = by_user[members[:, 0]]
     for column in members.T[1:]:
@@ -53,7 +56,7 @@ def message_bits(layout: Layout, demands: Ints, delivery: str) -> Ints:
     """Entry [b, i]: the length of message i in round b, by level and then by rank of subset."""
     bits = layout.bits_of(demands)
     lengths = np.zeros((len(demands), layout.messages.sum()), dtype=np.int64)
-    for column, part in enumerate(level_slices(layout.messages)):
+    for column, part in enumerate(layout.message_columns):
         if layout.messages[column]:
             sets = subsets(layout.users, layout.levels[column] + 1).members
             lengths[:, part] = DELIVERIES[delivery](bits[:, :, column], demands, sets)

@@ -12,7 +12,7 @@ from bitarray import bitarray
 from numpy.typing import NDArray
 
 from delivery.arrays import Bytes, Ints, starts, whole_bytes
-from delivery.xor import Rows, copy_rows
+from delivery.xor import Rows, xor_rows
 
 
 class Packing:
@@ -22,18 +22,20 @@ class Packing:
     """
 
     def __init__(self, bits: Ints, header: int = 0, begin: Ints | None = None) -> None:
-        self.bits, self._whole = bits, bits >> 3
-        self._spare = bits.astype(np.uint8) & 7
-        self._spare_bits = self._spare.sum(axis=1, dtype=np.int64)
-        whole_total = self._whole.sum(axis=1)
+        self.bits, self._spare = bits, bits.astype(np.uint8) & 7
+        #: Where the whole bytes of each row go.
+        self.at = np.empty(bits.shape, dtype=np.int64)
         #: Per b: the exact number of bits, and the bytes that it takes with its header.
-        self.total_bits = 8 * whole_total + self._spare_bits
+        self.total_bits = bits.sum(axis=1)
         self.size = whole_bytes(self.total_bits) + header
         self.begin = starts(self.size) if begin is None else begin
-        self._spare_at = self.begin + header + whole_total
-        #: Where the whole bytes of each row go.
-        self.at = starts(self._whole)
-        self.at += (self.begin + header)[:, None]
+        self._spare_at = self.begin + header
+        if bits.size:  # one running sum, in place: this is the hot path for small subfiles
+            self.at[:, 0] = self._spare_at
+            np.right_shift(bits[:, :-1], 3, out=self.at[:, 1:])
+            self.at.cumsum(axis=1, out=self.at)
+            self._spare_at = self.at[:, -1] + (bits[:, -1] >> 3)
+        self._spare_bits = self.total_bits - 8 * (self._spare_at - self.begin - header)
 
     def write_leftover(self, buffer: Bytes, leftover: Bytes) -> None:
         """Finish a packing whose whole bytes are in place."""
@@ -60,16 +62,16 @@ class Packing:
 
     def unpack(self, buffer: Bytes, out: Rows) -> None:
         """Write each row over the start of its row in `out`, leaving all later bits alone."""
-        copy_rows(out, Rows(buffer, self.at), self._whole)
+        xor_rows(out, self.bits & ~7, first=Rows(buffer, self.at))
         if self._spare_bits.any():
             partial = self._spare > 0
-            last = (out.at + self._whole)[partial]
+            last = (out.at + (self.bits >> 3))[partial]
             later = out.buffer[last] & 0xFF >> self._spare[partial]
             out.buffer[last] = later | self.read_leftover(buffer)[partial]
 
     def unpack_new(self, buffer: Bytes, out: Rows) -> None:
         """The same into fresh memory: the unused bits of each row's last byte become zero."""
-        out.buffer[(out.at + self._whole)[self._spare > 0]] = 0
+        out.buffer[(out.at + (self.bits >> 3))[self._spare > 0]] = 0
         self.unpack(buffer, out)
 
     def _planes(self) -> NDArray[np.bool_]:

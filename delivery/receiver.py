@@ -8,7 +8,7 @@ import numpy as np
 
 from delivery.arrays import Allocate, Bytes, Ints, in_memory, starts, whole_bytes
 from delivery.frames import Broadcast, header_size
-from delivery.layout import Layout, level_slices
+from delivery.layout import Layout
 from delivery.messages import largest, leader_of, message_bits
 from delivery.packing import Packing
 from delivery.subsets import Subsets, subsets
@@ -41,7 +41,7 @@ def receive(
     messages.buffer[:] = 0
     sent.unpack(broadcast.data, messages)
     bits = layout.bits_of(demands)
-    for column, part in enumerate(level_slices(layout.messages)):
+    for column, part in enumerate(layout.message_columns):
         if short[:, part].any():
             sets = subsets(layout.users, layout.levels[column] + 1)
             _rebuild(messages.buffer, messages.at[:, part], sets, demands, bits[:, :, column])
@@ -67,7 +67,7 @@ def _rebuild(buffer: Bytes, at: Ints, sets: Subsets, demands: Ints, bits: Ints) 
     holding, rest = sets.by_member
     joined = np.full((users, subsets(users, sets.size - 1).count), -1, dtype=np.int32)
     np.put_along_axis(joined, rest, holding, axis=1)
-    top_turn = largest(turn, sets.members)
+    top_turn = np.broadcast_to(largest(turn, sets.members), at.shape)
     single = np.zeros((1, 1), dtype=np.int32)
     for place in range(follows.sum(axis=1).max()):
         rounds = np.flatnonzero(follows.sum(axis=1) > place)

@@ -24,9 +24,7 @@ class Store:
 
     def __init__(self, layout: Layout, rows: Ints, pool: Bytes) -> None:
         self.layout, self.rows, self.pool = layout, rows, pool
-        #: The bytes of the pool that are taken, and the bits of subfiles in them.
-        self.used = self.bits = 0
-        self._begin: dict[int, int] = {}
+        self.clear()
 
     @classmethod
     def sized_for(
@@ -34,38 +32,55 @@ class Store:
     ) -> Store:
         return cls(layout, rows, allocate(int(layout.padded_bytes(files, rows).sum())))
 
+    def clear(self) -> None:
+        #: The bytes of the pool that are taken, and the bits of subfiles in them.
+        self.used = self.bits = 0
+        self._added = [np.array([-1])]
+        self._index: tuple[Ints, Ints, Ints] | None = None
+
     def missing(self, files: Ints) -> Ints:
         """The distinct files among these that are not held. −1 is no file."""
-        absent = [file for file in np.unique(files).tolist() if file not in self._begin]
-        return np.array([file for file in absent if file >= 0], dtype=np.int64)
+        return np.unique(files[(self._slots(files) == 0) & (files >= 0)])
 
-    def clear(self) -> None:
-        self.used = self.bits = 0
-        self._begin.clear()
-
-    def size_of(self, files: Ints) -> Ints:
-        return self.layout.padded_bytes(files, self.rows)
+    def has_room_for(self, files: Ints) -> bool:
+        return bool(self.used + self.layout.padded_bytes(files, self.rows).sum() <= len(self.pool))
 
     def add_packed(self, files: Ints, packed: Bytes, begin: Ints | None = None) -> None:
         """Take in files whose rows are packed. For a server this is the splitter."""
-        bits, sizes = np.repeat(self.layout.bits[files], self.rows, axis=1), self.size_of(files)
-        packing, places = Packing(bits, begin=begin), self.used + starts(sizes)
-        if self.used + sizes.sum() > len(self.pool):
-            raise ValueError("the store has no room for these files")
-        if (packing.begin + packing.size).max(initial=0) > len(packed):
-            raise ValueError("the bytes are fewer than the layout says")
-        packing.unpack_new(packed, Rows(self.pool, starts(whole_bytes(bits)) + places[:, None]))
-        self._begin.update(zip(files.tolist(), places.tolist(), strict=True))
+        packing = Packing(np.repeat(self.layout.bits[files], self.rows, axis=1), begin=begin)
+        if not self.has_room_for(files) or (packing.begin + packing.size > len(packed)).any():
+            raise ValueError("the buffers are smaller than the layout says")
+        sizes = whole_bytes(packing.bits)
+        at = self.used + starts(sizes.ravel()).reshape(sizes.shape)
+        packing.unpack_new(packed, Rows(self.pool, at))
+        self._added.append(files)
+        self._index = None
         self.used += int(sizes.sum())
         self.bits += int(packing.total_bits.sum())
 
     def matrices(self, files: Ints) -> tuple[Ints, Ints]:
-        """The start and row width of each file's matrices, with the level as a new first axis."""
-        width = whole_bytes(self.layout.bits_of(files)) * (self.rows > 0)
-        distinct, inverse = np.unique(np.where(width.any(axis=-1), files, -1), return_inverse=True)
-        begin = np.array([self._begin[file] if file >= 0 else 0 for file in distinct.tolist()])
-        start = starts(width * self.rows) + begin[inverse].reshape(*files.shape, 1)
-        return np.moveaxis(start, -1, 0).copy(), np.moveaxis(width, -1, 0).copy()
+        """The start and row width of each file's matrices, with the level as a new first axis.
+
+        A file that is not held, like an idle user's −1, has rows of width 0.
+        """
+        (_, start, width), slots = self._indexed(), self._slots(files)
+        return start.take(slots, axis=1), width.take(slots, axis=1)
+
+    def _slots(self, files: Ints) -> Ints:
+        held = self._indexed()[0]
+        slots = held.searchsorted(files, side="right") - 1
+        slots *= held[slots] == files
+        return slots
+
+    def _indexed(self) -> tuple[Ints, Ints, Ints]:
+        """−1 and the files that are held, rising; and the starts and widths of their matrices."""
+        if self._index is None:
+            self._added = [files := np.concatenate(self._added)]
+            width = whole_bytes(self.layout.bits_of(files)) * (self.rows > 0)
+            start = starts((width * self.rows).ravel()).reshape(width.shape)
+            order = np.argsort(files, kind="stable")
+            self._index = files[order], start[order].T.copy(), width[order].T.copy()
+        return self._index
 
 
 def packed_share(server: Store, files: Ints, user: int, allocate: Allocate = in_memory) -> Bytes:

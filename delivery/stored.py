@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from delivery.arrays import Bytes, Ints, reusing, starts, whole_bytes
+from delivery.arrays import Bytes, Ints, Reusing, starts, whole_bytes
 from delivery.broadcast_file import BroadcastFile, read_broadcast, write_broadcast
 from delivery.cache_file import CacheFile, catalogue_bytes, read_cache, start_cache
 from delivery.catalogue import Entry, path_inside
@@ -33,6 +33,7 @@ def file_digest(path: Path) -> bytes:
 def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
     """Write each user's cache, in one pass over the cached files for each size of user group."""
     scratch, paths = scratch_in(drafts[0].parent), iter(drafts)
+    pool, buffer = Reusing(scratch), Reusing(scratch)
     for size, layout in plan.layouts.items():
         catalogue = catalogue_bytes(plan, layout)
         writers = [
@@ -40,18 +41,11 @@ def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
             for group, members in enumerate(plan.user_groups)
             if members == size
         ]
-        parts = list(few_at_a_time(layout, np.flatnonzero(layout.cache_bits)))
-        # Both buffers serve every part: fresh pages cost more than the copying does.
-        room = max(
-            (layout.padded_bytes(files, layout.subfiles).sum() for files in parts), default=0
-        )
-        most = max((whole_bytes(layout.cache_bits[files]).sum() for files in parts), default=0)
-        server, buffer = Store(layout, layout.subfiles, scratch(int(room))), scratch(int(most))
-        for files in parts:
-            server.clear()
+        for files in few_at_a_time(layout, np.flatnonzero(layout.cache_bits)):
+            server = Store.sized_for(layout, layout.subfiles, files, pool)
             server.add_packed(files, _originals(plan, library, files))
             for place in range(size):
-                share = packed_share(server, files, place, reusing(buffer))
+                share = packed_share(server, files, place, buffer)
                 for group in writers:
                     group[place].write(share.data)
         for writer in itertools.chain.from_iterable(writers):

@@ -65,11 +65,6 @@ def xor_rows(
     return leftover
 
 
-def copy_rows(out: Rows, source: Rows, sizes: Ints) -> None:
-    """Copy `sizes[b, i]` bytes of each row."""
-    xor_rows(out, sizes << 3, first=source)
-
-
 @cache
 def backend() -> Callable[..., None]:
     """The Numba kernel if it is installed, unless CODEDCACHE_KERNEL=numpy; otherwise NumPy."""

@@ -7,84 +7,113 @@ here: callers derive every offset from a layout that has been checked against th
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from delivery.arrays import Bytes, Index, Ints
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_intrinsic: Callable[[_Function], Callable[..., None]] = intrinsic
+
+def _prefetch(builder: Any, address: Any) -> None:
+    """Ask for a cache line ahead of its use. A prefetch never faults, wherever it points."""
+    pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    builder.call(prefetch, [builder.inttoptr(address, pointer), word(0), word(3), word(1)])
 
 
-def _compiled(function: _Function) -> _Function:
-    """Compile on first use, and keep the machine code on disk where a folder is writable."""
-    try:
-        result: _Function = numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:
-        result = numba.njit(nogil=True)(function)
-    return result
+def _xor_step(head: int, tail: int = 0) -> Any:
+    """Machine code that XORs the rows at the addresses `sources[:count]` into that at `target`.
 
+    It does `head` bytes from `begin`, and `tail` bytes up to `end`. The two may overlap, so a few
+    sizes cover every length. All loads come before the stores, so a source may be the target.
+    With a `tail`, it returns the XOR of the bytes at `extra`.
+    """
 
-def _vector_xor(size: int) -> Callable[..., None]:
-    """An instruction sequence: `size` bytes at `target` = XOR of those at `sources[:count]`."""
+    def kind(size: int) -> Any:
+        return ir.VectorType(ir.IntType(64), size // 8) if size > 8 else ir.IntType(8 * size)
 
-    @_intrinsic
-    def step(_: Any, target: Any, sources: Any, count: Any, offset: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            target, sources, count, offset = values
-            kind = ir.VectorType(ir.IntType(64), size // 8) if size > 8 else ir.IntType(8 * size)
-            table = context.make_array(signature.args[1])(context, builder, sources).data
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        target, sources, count, begin, end, extra = values
+        table = context.make_array(signature.args[1])(context, builder, sources).data
+        parts = [(kind(head), begin)]
+        if tail:
+            parts += [(kind(tail), builder.sub(end, end.type(tail))), (kind(1), extra)]
+        totals = [cgutils.alloca_once_value(builder, ir.Constant(k, None)) for k, _ in parts]
 
-            def place(address: Any) -> Any:
-                return builder.inttoptr(builder.add(address, offset), kind.as_pointer())
+        def place(address: Any, index: int) -> Any:
+            vector, offset = parts[index]
+            return builder.inttoptr(builder.add(address, offset), vector.as_pointer())
 
-            total = numba.core.cgutils.alloca_once(builder, kind)
-            builder.store(ir.Constant(kind, None), total)
-            with numba.core.cgutils.for_range(builder, count) as loop:
-                address = builder.load(builder.gep(table, [loop.index]))
-                operand = builder.load(place(address), align=1)
+        with cgutils.for_range(builder, count) as loop:
+            address = builder.load(builder.gep(table, [loop.index]))
+            for line in range(0, head * (head > 64), 64):
+                _prefetch(builder, builder.add(builder.add(address, begin), begin.type(512 + line)))
+            for index, total in enumerate(totals):
+                operand = builder.load(place(address, index), align=1)
                 builder.store(builder.xor(builder.load(total), operand), total)
-            builder.store(builder.load(total), place(target), align=1)
+        for index, total in enumerate(totals[:2]):
+            builder.store(builder.load(total), place(target, index), align=1)
+        return builder.load(totals[2]) if tail else ir.IntType(8)(0)
 
-        return numba.void(numba.int64, sources, numba.int64, numba.int64), generate
+    def step(
+        _: Any, target: Any, sources: Any, count: Any, begin: Any, end: Any, extra: Any
+    ) -> Any:
+        return numba.uint8(numba.int64, sources, *[numba.int64] * 4), generate
 
-    return step
-
-
-_xor_256, _xor_128, _xor_32, _xor_8, _xor_1 = map(_vector_xor, (256, 128, 32, 8, 1))
-
-
-@_compiled
-def _drop_ended(sources: Ints, ends: Ints, count: int, done: int) -> int:
-    kept = 0
-    for j in range(count):
-        if ends[j] > done:
-            sources[kept] = sources[j]
-            ends[kept] = ends[j]
-            kept += 1
-    return kept
+    return intrinsic(step)
 
 
-@_compiled
-def _kernel(
-    out: int,
+_bulk = _xor_step(256)
+_up_to_512, _up_to_320, _up_to_256, _up_to_160 = map(
+    _xor_step, (256, 256, 128, 128), (256, 64, 128, 32)
+)
+_up_to_128, _up_to_64, _up_to_32, _up_to_16, _up_to_8, _up_to_4, _up_to_2 = (
+    _xor_step(size, size) for size in (64, 32, 16, 8, 4, 2, 1)
+)
+
+
+def _compiled(*arguments: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Compile now, and keep the machine code on disk where some folder is writable."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        try:
+            result: Callable[..., None] = numba.njit(arguments, nogil=True, cache=True)(function)
+        except RuntimeError:
+            result = numba.njit(arguments, nogil=True)(function)
+        return result
+
+    return decorate
+
+
+_BUFFER = numba.types.Array(numba.uint8, 1, "C", readonly=True)
+_INTS = numba.types.Array(numba.int64, 2, "A", readonly=True)
+_TABLE = numba.types.Array(numba.int32, 2, "A", readonly=True)
+
+
+@_compiled(
+    *(numba.uint8[::1], _INTS, _INTS, numba.uint8[:, :]),
+    *(_BUFFER, _INTS, _INTS, _TABLE, _TABLE, _BUFFER, _INTS),
+)
+def xor_rows(
+    out: Bytes,
     at: Ints,
     bits: Ints,
     leftover: Bytes,
-    pool: int,
+    pool: Bytes,
     start: Ints,
     width: Ints,
     matrix: Index,
     row: Index,
-    first: int,
+    first: Bytes,
     first_at: Ints,
 ) -> None:
     sources, ends = np.empty(matrix.shape[1] + 1, np.int64), np.empty(matrix.shape[1] + 1, np.int64)
-    last = np.zeros(1, np.uint8)
+    scratch = np.zeros(1, np.uint8)
     for b in range(bits.shape[0]):
         for i in range(bits.shape[1]):
             whole, size = bits[b, i] >> 3, (bits[b, i] + 7) >> 3
@@ -92,51 +121,58 @@ def _kernel(
                 continue
             count, shortest = 0, size
             if first_at.size:
-                sources[0] = first + first_at[b, i]
+                sources[0] = np.int64(first.ctypes.data) + first_at[b, i]
                 ends[0] = size
                 count = 1
             for j in range(matrix.shape[1]):
-                m = np.uint32(matrix[i, j])
+                m, slot = np.uint32(matrix[i, j]), np.uint64(count)
                 length = width[b, m]
                 if length > 0:
-                    sources[count] = pool + start[b, m] + row[i, j] * length
-                    ends[count] = length
+                    sources[slot] = np.int64(pool.ctypes.data) + start[b, m] + row[i, j] * length
+                    ends[slot] = length
                     shortest = min(shortest, length)
                     count += 1
-            target, done = out + at[b, i], 0
-            while True:  # one stretch for each operand that ends early
-                stop = min(shortest, whole)
-                while done + 256 <= stop:
-                    _xor_256(target, sources, count, done)
+            target, done, last = np.int64(out.ctypes.data) + at[b, i], 0, np.uint8(0)
+            while True:  # one stretch for each length at which operands end
+                end, extra = min(shortest, whole), shortest - 1
+                while end - done > 512:
+                    _bulk(target, sources, count, done, end, extra)
                     done += 256
-                if done + 128 <= stop:
-                    _xor_128(target, sources, count, done)
-                    done += 128
-                while done + 32 <= stop:
-                    _xor_32(target, sources, count, done)
-                    done += 32
-                while done + 8 <= stop:
-                    _xor_8(target, sources, count, done)
-                    done += 8
-                while done < stop:
-                    _xor_1(target, sources, count, done)
-                    done += 1
+                left = end - done
+                if left > 128:
+                    if left <= 160:
+                        last = _up_to_160(target, sources, count, done, end, extra)
+                    elif left <= 256:
+                        last = _up_to_256(target, sources, count, done, end, extra)
+                    elif left <= 320:
+                        last = _up_to_320(target, sources, count, done, end, extra)
+                    else:
+                        last = _up_to_512(target, sources, count, done, end, extra)
+                elif left > 64:
+                    last = _up_to_128(target, sources, count, done, end, extra)
+                elif left > 32:
+                    last = _up_to_64(target, sources, count, done, end, extra)
+                elif left > 16:
+                    last = _up_to_32(target, sources, count, done, end, extra)
+                elif left > 8:
+                    last = _up_to_16(target, sources, count, done, end, extra)
+                elif left > 4:
+                    last = _up_to_8(target, sources, count, done, end, extra)
+                elif left > 2:
+                    last = _up_to_4(target, sources, count, done, end, extra)
+                elif left > 0:
+                    last = _up_to_2(target, sources, count, done, end, extra)
+                else:  # only the leftover bits remain
+                    aside = np.int64(scratch.ctypes.data) - extra
+                    last = _up_to_2(aside, sources, count, extra, shortest, extra)
                 if shortest == size:
                     break
-                count = _drop_ended(sources, ends, count, done)
-                shortest = size
+                done, kept, shortest = end, 0, size
                 for j in range(count):
-                    shortest = min(shortest, ends[j])
-            if size > whole:
-                _xor_1(np.int64(last.ctypes.data) - whole, sources, count, whole)
-                leftover[b, i] = last[0] & (0xFF00 >> (bits[b, i] & 7))
-
-
-def xor_rows(*arguments: Any) -> None:
-    """Pass buffers as addresses and tables in one layout, so that one compilation serves all."""
-    out, at, bits, leftover, pool, start, width, matrix, row, first, first_at = arguments
-    at, bits, start, width, matrix, row, first_at = map(
-        np.ascontiguousarray, (at, bits, start, width, matrix, row, first_at)
-    )
-    out, pool, first = out.ctypes.data, pool.ctypes.data, first.ctypes.data
-    _kernel(out, at, bits, leftover, pool, start, width, matrix, row, first, first_at)
+                    if ends[j] > done:
+                        sources[kept] = sources[j]
+                        ends[kept] = ends[j]
+                        shortest = min(shortest, ends[j])
+                        kept += 1
+                count = kept
+            leftover[b, i] = last & (0xFF00 >> (bits[b, i] & 7))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,21 @@ from delivery.arrays import Bytes, Index, Ints
 
 _BLOCK = 1 << 18
 _WIDE = 1 << 15  # from this width, slicing row by row beats gathering many rows at once
+_WIDE_COPY = 1 << 12  # the same for a plain copy
+
+
+class _Source(NamedTuple):
+    """One operand of every result. Without `widths`, all its rows are long enough."""
+
+    buffer: Bytes
+    offsets: Ints
+    widths: Ints | None
+
+    def only(self, chosen: Ints) -> _Source:
+        if len(chosen) == len(self.offsets):
+            return self
+        widths = None if self.widths is None else self.widths[chosen]
+        return _Source(self.buffer, self.offsets[chosen], widths)
 
 
 def xor_rows(
@@ -27,40 +43,23 @@ def xor_rows(
     first_at: Ints,
 ) -> None:
     at, bits, leftover = at.ravel(), bits.ravel(), leftover.reshape(-1)
-    sources: list[tuple[Bytes, Ints, Ints | None]] = []
-    if first_at.size:
-        sources.append((first, first_at.ravel(), None))
+    sources = []
     full = width.size and width.min() == width.max() and 8 * width.min() >= bits.max()
     for matrices, rows in zip(matrix.T, row.T, strict=True):
+        offsets = start.take(matrices, axis=1)
         widths = None if full else width.take(matrices, axis=1)
-        offsets = start.take(matrices, axis=1) + rows * (width[0, 0] if widths is None else widths)
-        sources.append((pool, offsets.ravel(), None if widths is None else widths.ravel()))
+        offsets += rows * (width[0, 0] if widths is None else widths)
+        sources.append(_Source(pool, offsets.ravel(), None if widths is None else widths.ravel()))
+    if first_at.size:
+        sources.append(_Source(first, first_at.ravel(), None))
     for length, chosen in _by_value(bits):
         whole, size = length >> 3, (length + 7) >> 3
-        keep = 0xFF00 >> (length & 7) & 0xFF
-        if size >= _WIDE:
-            for index in chosen.tolist():
-                parts = [
-                    buffer[offset[index] :][: size if widths is None else widths[index]]
-                    for buffer, offset, widths in sources
-                ]
-                leftover[index] = _one_row(out[at[index] :][:whole], parts) & keep
-            continue
-        every = len(chosen) == len(bits)
-        mine = [
-            (buffer, offsets, widths)
-            if every
-            else (buffer, offsets[chosen], None if widths is None else widths[chosen])
-            for buffer, offsets, widths in sources
-        ]
-        for begin in range(0, len(chosen), step := _BLOCK // size):
-            block = slice(begin, begin + step)
-            result = _gathered(size, block, mine, len(chosen[block]))
-            if whole:
-                rows_of_result = np.ndarray(len(result), f"V{whole}", result, strides=size)
-                _windows(out, whole)[at[chosen[block]]] = rows_of_result
-            if keep:
-                leftover[chosen[block]] = result[:, whole] & keep
+        own = [source.only(chosen) for source in sources]
+        if len(own) == 1 and own[0].widths is None and size >= _WIDE_COPY:
+            way = _copied
+        else:
+            way = _row_by_row if size >= _WIDE else _in_blocks
+        leftover[chosen] = way(out, at[chosen], own, whole, size) & (0xFF00 >> (length & 7) & 0xFF)
 
 
 def _by_value(values: Ints) -> list[tuple[int, Ints]]:
@@ -73,40 +72,64 @@ def _by_value(values: Ints) -> list[tuple[int, Ints]]:
     return [(int(values[group[0]]), group) for group in groups if values[group[0]]]
 
 
+# Each of the three ways writes `whole` bytes of rows of `size` bytes, and returns their last bytes.
+
+
+def _copied(out: Bytes, at: Ints, sources: list[_Source], whole: int, size: int) -> Bytes:
+    (buffer, offsets, _), target = sources[0], out.data
+    source = buffer.data
+    for to, offset in zip(at.tolist(), offsets.tolist(), strict=True):
+        target[to : to + whole] = source[offset : offset + whole]
+    return buffer[offsets + (size - 1)]
+
+
+def _row_by_row(out: Bytes, at: Ints, sources: list[_Source], whole: int, size: int) -> Bytes:
+    last = np.zeros(len(at), dtype=np.uint8)
+    for index, to in enumerate(at.tolist()):
+        rows = [  # last first: that source may be the target itself
+            buffer[offsets[index] :][: size if widths is None else min(size, widths[index])]
+            for buffer, offsets, widths in reversed(sources)
+        ]
+        last[index] = np.bitwise_xor.reduce([0, *(row[-1] for row in rows if len(row) == size)])
+        for begin in range(0, whole, _BLOCK):
+            target = out[to + begin : to + min(begin + _BLOCK, whole)]
+            head, *others = (row[begin : begin + len(target)] for row in rows)
+            target[: len(head)], target[len(head) :] = head, 0
+            for other in others:
+                target[: len(other)] ^= other
+    return last
+
+
+def _in_blocks(out: Bytes, at: Ints, sources: list[_Source], whole: int, size: int) -> Bytes:
+    last, step = np.empty(len(at), dtype=np.uint8), _BLOCK // size
+    targets = _windows(out, whole) if whole else None
+    first, *others = (_gathered(source, size, step) for source in sources)
+    for begin, result in zip(range(0, len(at), step), first, strict=True):
+        for source in others:
+            np.bitwise_xor(result, next(source), result)
+        if targets is not None:
+            rows = np.ndarray(len(result) // size, targets.dtype, result, strides=size)
+            targets[at[begin : begin + step]] = rows
+        last[begin : begin + step] = result[size - 1 :: size]
+    return last
+
+
+def _gathered(source: _Source, size: int, step: int) -> Iterator[Bytes]:
+    """Copies of `step` rows at a time, back to back, each cut or padded to `size` bytes."""
+    buffer, offsets, widths = source
+    blocks = (slice(begin, begin + step) for begin in range(0, len(offsets), step))
+    if widths is None or widths.min() >= size:
+        windows = _windows(buffer, size)
+        yield from (windows[offsets[block]].view(np.uint8) for block in blocks)
+        return
+    for block in blocks:
+        padded = np.zeros((len(offsets[block]), size), dtype=np.uint8)
+        for length, chosen in _by_value(np.minimum(widths[block], size)):
+            rows = np.ndarray(len(padded), f"V{length}", padded, strides=size)
+            rows[chosen] = _windows(buffer, length)[offsets[block][chosen]]
+        yield padded.ravel()
+
+
 def _windows(buffer: Bytes, size: int) -> NDArray[Any]:
     """Every stretch of `size` bytes as one item, so that indexing copies whole rows."""
     return np.ndarray(len(buffer) - size + 1, f"V{size}", buffer, strides=1)
-
-
-def _take(buffer: Bytes, size: int, offsets: Ints) -> Bytes:
-    return _windows(buffer, size)[offsets].view(np.uint8).reshape(-1, size)
-
-
-def _gathered(
-    size: int, block: slice, sources: list[tuple[Bytes, Ints, Ints | None]], count: int
-) -> Bytes:
-    result = None
-    for buffer, offsets, widths in sources:
-        if widths is None or widths[block].min() >= size:
-            rows = _take(buffer, size, offsets[block])
-            result = rows if result is None else np.bitwise_xor(result, rows, out=result)
-            continue
-        if result is None:
-            result = np.zeros((count, size), dtype=np.uint8)
-        for length, chosen in _by_value(np.minimum(widths[block], size)):
-            result[chosen, :length] ^= _take(buffer, length, offsets[block][chosen])
-    return np.zeros((count, size), dtype=np.uint8) if result is None else result
-
-
-def _one_row(out: Bytes, parts: list[Bytes]) -> int:
-    """XOR `parts` into `out`, and return the byte that comes after it."""
-    for begin in range(0, len(out), _BLOCK):
-        target = out[begin : begin + _BLOCK]
-        head, *others = (part[begin : begin + len(target)] for part in parts)
-        target[: len(head)], target[len(head) :] = head, 0
-        for other in others:
-            target[: len(other)] ^= other
-    after = 0
-    for part in parts:
-        after ^= int(part[len(out)]) if len(part) > len(out) else 0
-    return after

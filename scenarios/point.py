@@ -25,6 +25,7 @@ COLUMNS = (
     *("activity", "planned_activity", "group_size", "max_subfiles"),
     *("link_rate", "arrival_rate", "window"),
     *("analytic_rate", "expected_rate", "uncoded_rate", "bound", "gap", "cache_used"),
+    "mean_file_bytes",
     *("subfiles_max", "subfiles_mean", "rounds", "decoded", "decode_failures", "measured_bits"),
     *("measured_rate", "ci95_low", "ci95_high", "cache_bits"),
     *("latency_mean_s", "latency_p95_s", "link_utilisation", "overloaded", "uncoded_bits"),
@@ -87,7 +88,8 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
             row["zipf"] = options.zipf
         _fill(row, vars(describe(system)))
         key = system.workload, problem.users, problem.cache, problem.activity
-        row["bound"] = _remembered("bound", key, lambda: best_bound(problem))
+        if not options.timed:
+            row["bound"] = _remembered("bound", key, lambda: best_bound(problem))
         row |= {"expected_rate": system.expected_rate, "rounds": 0, "seed": options.seed}
         if task.simulated:
             result = Simulation(system, options, workers or Workers(local=task.copies)).run()

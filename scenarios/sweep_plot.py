@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from scenarios.drawing import RATE_LABEL, Draw, log_axis, series_style
 from sim.units import show_bytes
 
@@ -46,9 +48,11 @@ def sweep_figures(
     others = [name for name in reversed(swept) if name != x]
     lines = [name for name in others if name in ("scheme", "delivery")] or others[:1]
     panels = _split(rows, [name for name in others if name not in lines])
-    figures = {"rates": draw_rates}
+    figures: dict[str, _Panel] = {"rates": draw_rates}
     if any(row["uncoded_latency_mean_s"] is not None for row in rows):
-        figures["latency"] = _draw_latency
+        # Batches are not full, so neither the analytic rate nor the bounds apply to them.
+        figures["rates"] = partial(_draw_timed, "files sent per request", _files_per_request)
+        figures["latency"] = partial(_draw_timed, "mean latency (s)", _latencies)
     if title is None:
         fixed = [name for name in ("users", "files", "cache", "zipf") if name not in swept]
         title = (
@@ -144,30 +148,34 @@ def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]
             keys["measured on real bytes,\nwith 95% interval"] = axes.errorbar(
                 [], [], [], color="0.3", marker="o", markerfacecolor="none", linestyle="", capsize=2
             )
-    floor: dict[Any, float] = {}  # where the series' bounds differ, the lowest holds for all
+    bounds: dict[Any, list[float]] = {}
     for row in (row for rows in series.values() for row in rows if row[x] is not None):
-        floor[row[x]] = min(floor.get(row[x], math.inf), row["bound"] or 0.0)
-    if any(floor.values()):
-        xs = list(floor) if categories else sorted(floor)
+        bounds.setdefault(row[x], []).append(math.nan if row["bound"] is None else row["bound"])
+    xs = list(bounds) if categories else sorted(bounds)
+    floor = np.array([np.min(bounds[value]) for value in xs])  # the lowest holds for all series
+    if np.isfinite(floor[1:] + floor[:-1]).any():
         keys["below the best\nvalid bound"] = axes.fill_between(
-            xs,
-            [floor[value] for value in xs],
-            facecolor="0.88",
-            edgecolor="0.55",
-            hatch="///",
-            lw=0.8,
+            xs, floor, facecolor="0.88", edgecolor="0.55", hatch="///", lw=0.8
         )
     axes.set_ylabel(RATE_LABEL)
     axes.set_ylim(bottom=0)
     return legend | keys
 
 
-def _draw_latency(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]:
+def _draw_timed(
+    label: str,
+    figures: Callable[[Mapping[str, Any]], tuple[float, float]],
+    axes: Axes,
+    series: Mapping[str, Rows],
+    x: str,
+) -> dict[str, Any]:
+    """A measured figure of timed runs, each beside that of uncoded caching."""
     legend: dict[str, Any] = {}
     for index, (name, rows) in enumerate(series.items()):
-        xs, coded, uncoded = _along(rows, x, "latency_mean_s", "uncoded_latency_mean_s")
-        style = series_style(index)
-        (legend[name or "coded"],) = axes.plot(xs, coded, **style)
+        keys = "coded", "uncoded"
+        pairs = [{x: r[x]} | dict(zip(keys, figures(r), strict=True)) for r in rows if r["decoded"]]
+        xs, coded, uncoded = _along(pairs, x, *keys)
+        (legend[name or "coded"],) = axes.plot(xs, coded, **series_style(index))
         thin = series_style(index, linewidth=0.6, marker=".", markersize=3)
         (legend[f"{name}\nuncoded, same requests".strip()],) = axes.plot(xs, uncoded, **thin)
     low, high = axes.dataLim.intervaly
@@ -175,5 +183,14 @@ def _draw_latency(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, A
         log_axis(axes, "y")
     else:
         axes.set_ylim(bottom=0)
-    axes.set_ylabel("mean latency (s)")
+    axes.set_ylabel(label)
     return legend
+
+
+def _latencies(row: Mapping[str, Any]) -> tuple[float, float]:
+    return row["latency_mean_s"], row["uncoded_latency_mean_s"]
+
+
+def _files_per_request(row: Mapping[str, Any]) -> tuple[float, float]:
+    requested = 8 * row["mean_file_bytes"] * row["decoded"]
+    return row["measured_bits"] / requested, row["uncoded_bits"] / requested

@@ -43,7 +43,11 @@ def memory_needed(system: System) -> float:
         kinds = Layout(size, whole.levels, whole.bits)
         padded = whole_bytes(kinds.bits).astype(float)
         stored, split = ((padded @ rows)[whole.kind_of] for rows in (kinds.cached, kinds.subfiles))
-        caches += size * groups.count(size) * (stored.sum() + 100 * (stored > 0).sum())
+        caches += (
+            size
+            * groups.count(size)
+            * (stored.sum() + 16 * (len(whole.levels) + 1) * (stored > 0).sum())
+        )
         servers += 2 * min(split.sum(), max(split.max() * sum(groups), SHELF_BYTES))
         servers += 24 * len(sizes) * len(whole.levels)
         messages = float(padded.max(axis=0) @ kinds.messages)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from delivery.arrays import in_memory, whole_bytes
+from delivery.arrays import Reusing, in_memory, whole_bytes
 from delivery.decoder import Decoded, decode
 from delivery.encoder import encode
 from delivery.layout import Layout
@@ -92,6 +92,7 @@ class Network:
             for size, layout in setup.layouts.items()
         }
         self._originals: dict[int, bytes] = {}
+        self._sent, self._heard, self._decoded = Reusing(), Reusing(), Reusing()
         self.caches: list[Store] = []
         for size, layout in setup.layouts.items():
             cached = np.flatnonzero(layout.cache_bits)
@@ -121,14 +122,14 @@ class Network:
     def _serve(self, first: int, demands: Ints) -> tuple[Ints, Ints]:
         """The bits sent to the group that starts at user `first`, and its wrong files."""
         size, delivery = demands.shape[1], self.setup.delivery
-        broadcast = encode(self.servers[size], demands, delivery)
+        broadcast = encode(self.servers[size], demands, delivery, self._sent)
         try:
-            received = receive(self.caches[first].layout, broadcast, delivery)
+            received = receive(self.caches[first].layout, broadcast, delivery, self._heard)
         except DamagedError:
             return broadcast.payload_bits, (demands >= 0).sum(axis=1)
         wrong = np.zeros(len(demands), dtype=np.int64)
         for user in np.flatnonzero((demands >= 0).any(axis=0)).tolist():
-            decoded = decode(self.caches[first + user], user, received)
+            decoded = decode(self.caches[first + user], user, received, self._decoded)
             wrong += self._differ(decoded, demands[:, user])
         return broadcast.payload_bits, wrong
 
@@ -146,7 +147,7 @@ class Network:
         """Read or make these files and split them, forgetting others if there is no room."""
         servers = list(self.servers.values())
         missing = servers[0].missing(files)
-        if any(s.used + s.size_of(missing).sum() > len(s.pool) for s in servers):
+        if not all(server.has_room_for(missing) for server in servers):
             self._originals.clear()
             for server in servers:
                 server.clear()

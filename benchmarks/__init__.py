@@ -1,0 +1,1 @@
+"""Speed and memory, each against a baseline taken in the same run. Run `make bench`."""

@@ -1,0 +1,117 @@
+"""Encoding and whole rounds, against reading and copying memory."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import codedcache
+from benchmarks.harness import KERNELS, Row, best_times, kernel, seconds
+from delivery import xor
+from delivery.arrays import Reusing
+from delivery.encoder import encode
+from placement.model import Ints
+from sim.demands import drawn_demands
+from sim.network import Network, Setup
+from sim.options import SystemOptions
+from sim.system import build_system
+
+MIB = 1 << 20
+
+
+def _network(**options: Any) -> tuple[Network, Ints]:
+    """A network of 1 MiB files, and one batch of demands, of the size that the simulator uses."""
+    system = build_system(SystemOptions.of({"zipf": 0, "file_size": MIB} | options))
+    network = Network(Setup.of(system))
+    demands = next(drawn_demands(system.problem, network.setup.batch, 0)).demands
+    if network.play(demands).failures.any():
+        raise RuntimeError("a file was decoded wrongly")
+    return network, demands
+
+
+def _encoding(users: int, cache: int, targets: dict[str, float]) -> Iterator[Row]:
+    network, demands = _network(users=users, files=users, cache=cache)
+    server = network.servers[users]
+    layout = server.layout
+    operands = int(layout.bits[0] @ (layout.messages * (np.array(layout.levels) + 1))) // 8
+    words = np.ones(operands // 8, dtype=np.uint64)
+    for name, target in targets.items():
+        with kernel(name):
+            coded, read = best_times(
+                partial(encode, server, demands, "ccs", Reusing()),
+                partial(np.bitwise_xor.reduce, words),
+            )
+        label = f"encode at K = N = {users}, M = {cache}, {KERNELS[name]}: speed over"
+        yield f"{label} a streaming read", read * len(demands) / coded, ">=", target
+        if users == 16:
+            slow = _literal_encoder(users, cache, demands[0].tolist())
+            yield f"{label} a literal encoder", slow * len(demands) / coded, ">=", 30
+
+
+def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
+    """The seconds of a round with a dictionary of subsets, and a NumPy array per subfile."""
+    subsets = list(itertools.combinations(range(users), level))
+    rows = np.ones((users, len(subsets), MIB // len(subsets)), dtype=np.uint8)
+    subfiles = [dict(zip(subsets, matrix, strict=True)) for matrix in rows]
+
+    def one_round() -> None:
+        messages = {}
+        for subset in itertools.combinations(range(users), level + 1):
+            messages[subset] = message = np.zeros(rows.shape[2], dtype=np.uint8)
+            for place, user in enumerate(subset):
+                message ^= subfiles[demand[user]][subset[:place] + subset[place + 1 :]]
+
+    return best_times(one_round, turns=1)[0]
+
+
+def _rounds() -> Iterator[Row]:
+    network, demands = _network(users=10, files=10, cache=3)
+    source, target = np.ones(10 * MIB, dtype=np.uint8), np.ones(10 * MIB, dtype=np.uint8)
+    pair = [_network(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("ccs", "trimmed")]
+    for name, most in (("numba", 4), ("numpy", 8)):
+        with kernel(name):
+            whole, copy = best_times(
+                partial(network.play, demands), partial(np.copyto, target, source)
+            )
+            ccs, trimmed = best_times(*(partial(net.play, batch) for net, batch in pair))
+        label = f"round at K = N = 10, M = 3, {KERNELS[name]}: time over"
+        yield f"{label} a copy of the 10 MiB delivered", whole / len(demands) / copy, "<=", most
+        yield f"`trimmed` {label} a `ccs` round", trimmed / ccs, "<=", 3
+
+
+def _overhead() -> float:
+    """The part of the default simulation spent outside the row primitive and the comparison."""
+    inside = 0.0
+
+    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            nonlocal inside
+            start = time.perf_counter()
+            result = function(*arguments)
+            inside += time.perf_counter() - start
+            return result
+
+        return call
+
+    codedcache.simulate()
+    primitive = timed(xor.backend())
+    with (
+        mock.patch.object(xor, "backend", lambda: primitive),
+        mock.patch.object(Network, "_differ", timed(Network._differ)),
+    ):
+        total = sum(seconds(codedcache.simulate) for _ in range(5))
+    return 1 - inside / total
+
+
+def measure() -> Iterator[Row]:
+    yield from _encoding(10, 3, {"numba": 0.5, "numpy": 0.2})
+    yield from _encoding(16, 6, {"numba": 0.3, "numpy": 0.1})
+    yield from _rounds()
+    for name, label in KERNELS.items():
+        with kernel(name):
+            part = _overhead()
+        yield f"default simulation, {label}: part outside XOR, copy and compare", part, "<=", 0.5

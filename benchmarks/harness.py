@@ -1,0 +1,67 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import psutil
+
+from delivery import xor
+
+#: What was measured, the figure, how it must compare, and the target.
+Row = tuple[str, float, str, float]
+
+KERNELS = {"numba": "kernel", "numpy": "NumPy"}
+
+
+def seconds(job: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def best_times(*jobs: Callable[[], object], turns: int = 25, repeats: int = 3) -> list[float]:
+    """Each job's best time. Jobs take turns, and each repeats to run with a warm cache."""
+    times = [[min(seconds(job) for _ in range(repeats)) for job in jobs] for _ in range(turns)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+@contextmanager
+def kernel(name: str) -> Iterator[None]:
+    os.environ["CODEDCACHE_KERNEL"] = name
+    xor.backend.cache_clear()
+    try:
+        if xor.backend().__module__ != f"delivery.xor_{name}":
+            raise RuntimeError("the benchmarks need the extra `fast`")
+        yield
+    finally:
+        del os.environ["CODEDCACHE_KERNEL"]
+        xor.backend.cache_clear()
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+    allocated_mb: float  # resident, less the pages of mapped files
+
+
+def run(*arguments: object) -> Usage:
+    """Run Python with these arguments, and sample its memory every few milliseconds."""
+    start, peak, allocated = time.perf_counter(), 0, 0
+    with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            memory = child.memory_info()
+            peak = max(peak, memory.rss)
+            allocated = max(allocated, memory.rss - getattr(memory, "shared", 0))
+            time.sleep(0.003)
+    if child.returncode:
+        raise RuntimeError(f"{arguments} failed")
+    return Usage(time.perf_counter() - start, peak / 1e6, allocated / 1e6)
+
+
+def command(line: str, *more: object) -> Usage:
+    return run("-m", "codedcache", *line.split(), *more)
