@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -25,3 +26,14 @@ def kernel(request, monkeypatch):
     assert xor.backend().__module__ == f"delivery.xor_{request.param}"
     yield request.param
     xor.backend.cache_clear()
+
+
+@pytest.fixture
+def library(tmp_path):
+    """A folder of files of awkward sizes."""
+    sizes = {"007": 10007, "Amélie.txt": 4096, "a/b/one": 1, "a/empty": 0, "big=x": 50021, "z": 97}
+    for seed, (name, size) in enumerate(sizes.items()):
+        path = tmp_path / "library" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(np.random.default_rng(seed).bytes(size))
+    return tmp_path / "library"

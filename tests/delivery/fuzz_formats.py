@@ -1,0 +1,90 @@
+"""Fuzzing of the stored formats, with checksums made valid so that the fields are reached.
+
+`python -m tests.delivery.fuzz_formats -max_total_time=600` runs it under atheris. The tests run
+`exercise` on seeded mutations.
+"""
+
+import hashlib
+import json
+import shutil
+import struct
+import sys
+import tempfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+FILES = {"a": b"alpha, 17 bytes.\n", "d/b": bytes(range(41)), "c": b"x", "e": b""}
+
+
+def wrapped(magic, body, version=1):
+    front = struct.pack("<8sIQ", magic, version, len(body) + 56)
+    content = front + struct.pack("<I", zlib.crc32(front)) + body
+    return content + hashlib.sha256(content).digest()
+
+
+def signed(plan):
+    content = {key: value for key, value in plan.items() if key != "pack_id"}
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return json.dumps(content | {"pack_id": hashlib.sha256(text.encode()).hexdigest()})
+
+
+def seeds(folder):
+    """Valid inputs: plans, and a cache's body joined to a broadcast's, each without the pack id."""
+    import codedcache
+
+    for name, data in FILES.items():
+        (folder / "library" / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / "library" / name).write_bytes(data)
+    settings = [("ccs", 3, "optimal"), ("trimmed", 4, "decentralized"), ("mccs", 2, "symmetric")]
+    for delivery, size, scheme in settings:
+        common = {"library": folder / "library", "force": True}
+        system = {"users": 4, "cache": 1.5, "group_size": size, "scheme": scheme}
+        codedcache.pack(**common, **system, delivery=delivery, out=folder / "pack")
+        demand = {1: "d/b", 2: "d/b", 4: "a"}
+        codedcache.broadcast(folder / "pack", **common, demand=demand, out=folder / "air")
+        yield json.dumps(json.loads((folder / "pack/plan.json").read_text())).encode()
+        for user in (2, 4):
+            cache = (folder / f"pack/user-{user}.cache").read_bytes()[56:-32]
+            yield struct.pack("<H", len(cache)) + cache + (folder / "air").read_bytes()[56:-32]
+
+
+def exercise(data, folder):
+    """Return whether the input was accepted. Raise on anything but a right file or a refusal."""
+    import codedcache
+
+    shutil.rmtree(out := folder / "out", ignore_errors=True)
+    try:
+        if data[:2] == b'{"':
+            with suppress(ValueError, RecursionError):
+                data = signed(json.loads(data)).encode()
+            (folder / "plan").write_bytes(data)
+            codedcache.broadcast(
+                folder / "plan", library=folder / "library", demand={1: "a"}, out=out / "air"
+            )
+            return True
+        end = 2 + int.from_bytes(data[:2], "little")
+        (folder / "cache").write_bytes(wrapped(b"CCCACHE\n", bytes(32) + data[2:end]))
+        (folder / "air").write_bytes(wrapped(b"CCBCAST\n", bytes(32) + data[end:]))
+        result = codedcache.decode(folder / "cache", folder / "air", out=out)
+    except (codedcache.InputError, codedcache.DamagedError):
+        assert not out.exists()
+        return False
+    if not result.idle:
+        assert Path(result.path).resolve().is_relative_to(out.resolve())
+        assert Path(result.path).read_bytes() in FILES.values()
+    return True
+
+
+if __name__ == "__main__":
+    import atheris
+
+    with atheris.instrument_imports(include=["delivery"], exclude=["delivery.xor_numba"]):
+        import codedcache.api  # noqa: F401
+    with tempfile.TemporaryDirectory() as name:
+        (corpus := Path(name, "corpus")).mkdir()
+        for number, seed in enumerate(seeds(Path(name))):
+            (corpus / str(number)).write_bytes(seed)
+        limits = ["-rss_limit_mb=1500", "-timeout=20"]
+        atheris.Setup([*sys.argv, *limits, str(corpus)], lambda data: exercise(data, Path(name)))
+        atheris.Fuzz()
