@@ -8,6 +8,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from codedcache import siblings as _siblings  # noqa: F401 (a check that must come first)
 from placement.errors import DamagedError, InputError, LimitError
 from sim.version import VERSION as __version__
 

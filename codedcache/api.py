@@ -74,8 +74,9 @@ def simulate(
             draft = outputs.draft(_output("--log", log, checked))
             rows = stack.enter_context(draft.open("w", newline="", encoding="ascii"))
         workers = stack.enter_context(start_workers(jobs))
-        bar = stack.enter_context(progress_bar(progress, "round"))
-        result = Simulation(build_system(checked), checked, workers, rows, bar).run()
+        simulation = Simulation(build_system(checked), checked, workers, rows)
+        with progress_bar(progress, "round", simulation.warnings) as bar:
+            result = simulation.run(bar)
         if picture:
             save_figure(partial(draw_running_mean, result), *picture)
     return result

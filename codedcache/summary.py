@@ -67,12 +67,12 @@ def _rate(value: float) -> str:
 def _against(rate: float, other: float) -> str:
     """How `rate` compares with `other`."""
     if math.isclose(rate, other, rel_tol=5e-4):
-        return "the same"
+        return "about the same"
     if rate > other:
         return f"{rate / other - 1:.1%} more" if other else "more"
-    return f"{1 - rate / other:.1%} less" + (
-        f", a gain of {other / rate:.2f} times" if rate else ""
-    )
+
+    gain = f", a gain of {other / rate:.2f} times" if 0 < 1.01 * rate < other else ""
+    return f"{1 - rate / other:.1%} less{gain}"
 
 
 @singledispatch
@@ -146,6 +146,10 @@ def _place(result: PlaceResult) -> Iterator[str]:
     if (more := len(result.file_groups) - _MAX_GROUPS) > 0:
         yield f"  and {_count(more, 'more group')}; --json lists them all"
     yield "  a[n, l] is the size of one subfile, as a part of its file."
+    yield (
+        f"  A file has {_count(round(result.subfiles_mean, 1), 'subfile')} on average; "
+        f"popularity-first never needs over {_count(result.subfiles_bounds[0])}."
+    )
     yield _RATE_HEAD
     yield from _rates(result)
 

@@ -46,7 +46,7 @@ def path_inside(folder: Path, name: str) -> Path:
     )
     if foreign or not Path(os.path.realpath(path.parent)).is_relative_to(os.path.realpath(folder)):
         raise InputError(f"The name {name!r} would lead outside {folder}. Choose another --out.")
-    if path.exists() and not path.is_file():
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (never raises)
         raise InputError(f"{path} exists, and is not a regular file. Choose another --out.")
     return path
 

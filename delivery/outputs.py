@@ -29,13 +29,15 @@ class Outputs:
 
     def draft(self, path: Path) -> Path:
         """An empty file to write, which becomes `path`."""
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name a file.")
-        if path.exists() and not path.is_file():  # a device or a pipe can only be written to
-            return path
-        if os.path.lexists(path) and not self._force:
-            raise self._exists(path)
         try:
+            if path.is_dir():
+                raise InputError(f"{path} is a folder. Name a file.")
+            if path.exists() and not path.is_file():  # a device or a pipe can only be written to
+                return path
+            if path in self._drafts:
+                raise InputError(f"{path} is named for two outputs. Give each its own name.")
+            if os.path.lexists(path) and not self._force:
+                raise self._exists(path)
             for folder in reversed([p for p in path.parents if not p.exists()]):
                 with suppress(FileExistsError):  # another process may make it at the same time
                     folder.mkdir()

@@ -71,7 +71,7 @@ def backend() -> Callable[..., None]:
     if os.environ.get("CODEDCACHE_KERNEL") != "numpy" and find_spec("numba"):
         try:
             from delivery import xor_numba
-        except ImportError:  # Numba refuses to load beside a NumPy that is newer than it knows
+        except ImportError:  # Numba is switched off, or refuses a NumPy newer than it knows
             return xor_numpy.xor_rows
         return xor_numba.xor_rows
     return xor_numpy.xor_rows

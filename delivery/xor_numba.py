@@ -17,6 +17,9 @@ from numba.extending import intrinsic
 
 from delivery.arrays import Bytes, Index, Ints
 
+if numba.config.DISABLE_JIT:
+    raise ImportError("the kernel exists only as machine code")
+
 
 def _prefetch(builder: Any, address: Any) -> None:
     """Ask for a cache line ahead of its use. A prefetch never faults, wherever it points."""

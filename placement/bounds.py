@@ -114,7 +114,7 @@ def uncoded_placement(problem: Problem) -> float:
             weight = weight * np.maximum(others - level, 0) / max(users - level, 1)
     costs = np.append(np.maximum(chance[possible], 0), np.zeros(files * (users + 1)))
     program.add(costs, columns)
-    return max(float((costs * program.solve()[0]).sum()), 0.0)
+    return max(program.solve().objective, 0.0)
 
 
 def _genie_candidates(problem: Problem, name: str) -> tuple[Floats, Ints]:

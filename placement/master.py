@@ -52,21 +52,20 @@ class Master:
 
     def solve(self) -> tuple[float, Floats]:
         """The rate, and the duals: one per class, then the price of memory."""
-        weights, duals = self._program.solve()
-        rate = self._program.solver.getObjectiveValue() / self._scale
+        objective, weights, duals, reduced = self._program.solve()
         keys, used = list(self._columns), np.flatnonzero(weights > 0)
         sets = np.array([self._columns[keys[index]] for index in used])
         self.solution = sets, np.array([keys[index][0] for index in used]), weights[used]
         fixed = len(self._ends) * len(self._classes)
         if len(keys) > fixed + 1.5 * _KEPT_COLUMNS:
-            reduced = np.array(self._program.solver.getSolution().col_dual)[fixed:]
+            reduced = reduced[fixed:]
             worst = np.sort(np.argsort(reduced, kind="stable")[_KEPT_COLUMNS:])
             worst = worst[reduced[worst] > 1e-9] + fixed
-            self._program.solver.deleteCols(len(worst), worst.astype(np.int32))
+            self._program.remove(worst)
             for index in worst:
                 del self._columns[keys[index]]
         duals[-1] = max(-duals[-1], 0)
-        return rate, duals / self._scale
+        return objective / self._scale, duals / self._scale
 
     def worth(self, duals: Floats, levels: Ints) -> Floats:
         """What a unit of each class is worth at each level, less the price of its memory."""

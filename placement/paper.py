@@ -143,5 +143,5 @@ def solve_p2(users: int, cache: float, popularity: Floats) -> Optimum:
             columns.append((np.array(list(entries)), np.array(list(entries.values()))))
     costs = (rate_weights(users, popularity) / counts).ravel()
     program.add(costs, columns)
-    shares = program.solve()[0]
-    return Optimum(float((costs * shares).sum()), shares.reshape(files, users + 1) / counts)
+    found = program.solve()
+    return Optimum(found.objective, found.x.reshape(files, users + 1) / counts)

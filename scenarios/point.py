@@ -86,6 +86,13 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         row |= {"scheme": system.scheme, "delivery": problem.delivery, "cache": problem.cache}
         if options.popularity is None and options.trace is None:
             row["zipf"] = options.zipf
+        if options.library is None:
+            row |= {"file_size": options.file_size, "size_spread": options.size_spread}
+        if task.simulated:
+            row |= {
+                "link_rate": options.link_rate,
+                "window": options.window if options.timed else None,
+            }
         _fill(row, vars(describe(system)))
         key = system.workload, problem.users, problem.cache, problem.activity
         if not options.timed:

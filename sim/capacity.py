@@ -57,8 +57,22 @@ def memory_needed(system: System) -> float:
 
 
 def check_tables(system: System) -> None:
-    """Refuse subfiles that are too many to index."""
-    for size, whole in system.whole_bits.items():
+    """Refuse subfiles that are too many to index.
+
+    Where `optimal` takes seconds, the quick optimum that it starts from is checked first.
+    """
+    options = system.options
+    if _slow_to_place(system) and options.max_subfiles is None:
+        _check_tables(replace(system, options=replace(options, scheme="popularity-first")), system)
+    _check_tables(system, system)
+
+
+def _slow_to_place(system: System) -> bool:
+    return system.scheme == "optimal" and system.problem.files * system.problem.users > 400
+
+
+def _check_tables(placed: System, system: System) -> None:
+    for size, whole in placed.whole_bits.items():
         if table_entries(size, whole.levels) > MAX_TABLE:
             raise LimitError(
                 f"Too large for real bytes: {whole.pieces():,} subfiles per file for {size} users, "
@@ -108,7 +122,7 @@ def _advice(system: System, free: float = math.inf, verb: str = "Add") -> str:
     options = system.options
     if system.own:
         return ""
-    stand_in = options.scheme == "optimal" and system.problem.files * system.problem.users > 400
+    stand_in = _slow_to_place(system)
     scheme = "popularity-first" if stand_in else options.scheme
     cost_per_bit = server_costs(replace(system.problem, delivery="ccs")).sum() / system.mean_bits
     for limit in (1000, 500, 200, 100, 50, 20, 10, 5, 3, 2, 1):

@@ -42,7 +42,6 @@ class Simulation:
         options: RunOptions,
         workers: Workers,
         log: TextIO | None = None,
-        progress: Progress | None = None,
     ) -> None:
         self._system, self._options, self._workers = system, options, workers
         problem = system.problem
@@ -54,13 +53,17 @@ class Simulation:
         elif options.replay and "rounds" not in options.given:
             self._rounds = None
         capacity.check_memory(system, workers.local)
+        #: What is worth knowing before a long run starts.
+        self.warnings = capacity.rounding_note(system)
         self._setup, self._link = Setup.of(system, options.seed), Link(options.link_rate)
         self._tally = Tally(system.expected_rate * system.mean_bits, *self._load_range())
-        self._log, self._progress = csv.writer(log) if log else None, progress
+        self._log = csv.writer(log) if log else None
+        self._progress: Progress | None = None
         if self._log:
             self._log.writerow(LOG_COLUMNS + ("probability",) * options.exhaustive)
 
-    def run(self) -> SimulationResult:
+    def run(self, progress: Progress | None = None) -> SimulationResult:
+        self._progress = progress
         options, link, tally = self._options, self._link, self._tally
         if options.timed:
             timing = self._timed()
@@ -69,7 +72,7 @@ class Simulation:
             timing = dict.fromkeys(_UNCODED_KEYS) | {"overloaded": None}
         agrees = None if options.timed else tally.mean_agrees()
         checks = Checks(tally.failures == 0, tally.wrong_lengths == 0, agrees)
-        placed = describe(self._system, capacity.rounding_note(self._system))
+        placed = describe(self._system, [*self.warnings, *self._activity_note()])
         unit = self._system.mean_bits
         low, high = tally.interval()
         means = dict(tally.running_mean) | {tally.rounds: tally.mean()}
@@ -147,6 +150,19 @@ class Simulation:
             return server.fell_behind()
         full = system.rounded_design().rate(replace(system.problem, activity=1.0))
         return options.arrival_rate * full * system.mean_bits >= options.link_rate
+
+    def _activity_note(self) -> list[str]:
+        """A placement for full batches can send more than uncoded caching when they are sparse."""
+        problem, options = self._system.problem, self._options
+        seen = self._tally.decoded / (self._tally.rounds * problem.users)
+        planned = options.planned_activity or problem.activity
+        if not options.timed or self._system.own or seen > 0.7 * planned:
+            return []
+        flag = "--planned-activity" if options.planned_activity else "--activity"
+        return [
+            f"A batch held {seen:.0%} of the users on average, but the placement is for "
+            f"{planned:.0%}. Try {flag} {seen:.2g}, or a longer --window."
+        ]
 
     def _load_range(self) -> tuple[int, int]:
         problem, low, high = self._system.problem, 0, 0

@@ -20,8 +20,8 @@ class MeanTest:
     A gambler starts with 1 and multiplies it by 1 + λ·(load − expected) each round. If the mean
     is right, the game is fair, so by Markov's inequality the chance of ending above 1/δ is at
     most δ: for any number of rounds and any law of the load. If the mean is wrong, some λ wins
-    exponentially. The stake is spread over a range of λ of both signs. This is testing by betting,
-    as Shafer, and Waudby-Smith and Ramdas, describe it.
+    exponentially. The stake is spread over a range of λ of both signs. The idea is from
+    Waudby-Smith and Ramdas, "Estimating means of bounded random variables by betting".
     """
 
     def __init__(self, expected: float, low: float, high: float) -> None:

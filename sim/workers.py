@@ -113,7 +113,7 @@ def _follow_parent(parent: int) -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
-    """The scheduler reruns the tasks of a lost worker, and gives up on one that kills many."""
+    """The scheduler reruns the tasks of a lost worker, up to its `allowed-failures`."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -137,8 +137,8 @@ def _cluster(address: str) -> Iterator[Workers]:
             yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), 0)
         except KilledWorker:
             raise LimitError(
-                "A task killed several Dask workers, most likely for lack of memory. "
-                "Give them more, or make the system smaller."
+                "Dask gave up on a task after losing several workers that held it. If they ran "
+                "out of memory, give them more. Run the same command to go on."
             ) from None
         except (CancelledError, OSError) as error:
             if client.status == "running":

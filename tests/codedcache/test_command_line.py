@@ -147,6 +147,7 @@ def test_progress_on_a_terminal_and_a_clean_end_on_ctrl_c(tmp_path, jobs):
     with subprocess.Popen(
         [sys.executable, "-m", "codedcache", *line], stderr=terminal, start_new_session=True
     ) as child:
+        os.close(terminal)  # so that reading fails, and does not hang, if the child dies
         shown = b""
         while b"/100000000" not in shown:
             shown += os.read(screen, 4096)
@@ -156,3 +157,9 @@ def test_progress_on_a_terminal_and_a_clean_end_on_ctrl_c(tmp_path, jobs):
         shown += os.read(screen, 4096)
     assert b"Traceback" not in shown
     assert not list(tmp_path.iterdir())
+
+
+def test_a_script_that_hides_a_package_is_told_so(tmp_path):
+    (tmp_path / "sim.py").write_text("import codedcache")
+    done = subprocess.run([sys.executable, tmp_path / "sim.py"], capture_output=True, text=True)
+    assert "sim.py hides it" in done.stderr

@@ -72,7 +72,8 @@ def exercise(data, folder):
         return False
     if not result.idle:
         assert Path(result.path).resolve().is_relative_to(out.resolve())
-        assert Path(result.path).read_bytes() in FILES.values()
+        # A fuzzer can forge the stored hash along with the contents; that is a sound pack.
+        assert hashlib.sha256(Path(result.path).read_bytes()).digest() in data[2:end]
     return True
 
 

@@ -90,7 +90,8 @@ def test_every_scheme_and_delivery_within_the_size_limits(
     )
     budget = 0.4 * result.files * result.mean_file_bytes
     assert (
-        max(os.stat(cache).st_size for cache in result.caches) <= budget + 4096 + 512 * result.files
+        max(Path(cache).stat().st_size for cache in result.caches)
+        <= budget + 4096 + 512 * result.files
     )
     assert 0 <= (folder / "air").stat().st_size - sent.measured_bits / 8 <= 1024 + 16 * 7
     for user, name in DEMAND.items():

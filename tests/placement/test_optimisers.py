@@ -12,6 +12,8 @@ from placement import envelope, runs
 from placement.classes import tied_files
 from placement.columns import solve_classes
 from placement.envelope import popularity_first
+from placement.errors import LimitError
+from placement.highs import LinearProgram
 from placement.model import Problem, run_ends, subset_counts, zipf
 from placement.optimal import optimal
 from placement.paper import algorithm_4, order_statistics, solve_p2
@@ -146,3 +148,12 @@ def test_optimal_for_other_deliveries_beats_both_candidates(delivery, spread):
     rivals = average_rate(problem, optimal(ccs)), average_rate(problem, popularity_first(problem))
     assert checked_rate(problem, placement) <= min(rivals) + 1e-10
     assert placement.gap is None
+
+
+def test_solver_statuses_are_not_ignored():
+    program = LinearProgram(np.ones(1), np.ones(1))
+    with pytest.raises(RuntimeError):
+        program.add(np.ones(1), [(np.array([5]), np.ones(1))])
+    program.add(np.ones(1), [(np.array([0]), -np.ones(1))])
+    with pytest.raises(LimitError, match="Infeasible"):
+        program.solve()
