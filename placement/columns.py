@@ -7,6 +7,7 @@ size times each level's most negative reduced cost. That bound certifies the gap
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _Columns = tuple[Sets, Ints]
 
 _TARGET_GAP = 1e-7
 _MAX_ITERATIONS = 3000
+_KNOTS = 16
 # Duals swing wildly from step to step. Pricing at points pulled towards the best seen calms them.
 _PULLS = (0.95, 0.8, 0.5, 0.0)
 
@@ -35,43 +37,83 @@ def solve_classes(problem: Problem, classes: Classes, start: Placement, rate: fl
 
     For `mccs` and `trimmed` every set of classes is priced, so there must be few classes.
     """
-    pricing = (_Prefixes if problem.delivery == "ccs" else _AllSets)(problem, classes)
-    master, levels = Master(problem, classes, rate), problem.levels[problem.levels < problem.users]
-
-    def offer(sets: Sets, at: Ints, most: int) -> int:
-        costs = pricing.costs(sets, at)
-        reduced = costs - (master.worth(duals, at) * sets).sum(axis=1)
-        useful = np.argsort(reduced, kind="stable")[:most]
-        useful = useful[reduced[useful] < -1e-13 * rate]
-        return master.add(sets[useful], at[useful], costs[useful])
-
     amounts = np.zeros((len(classes), problem.users + 1))
     for level in np.flatnonzero(start.rows.any(axis=0)):
         totals = totals_by(classes.class_of, start.rows[start.row_of, level] * problem.sizes)
         amounts[:, level] = totals / classes.count
-    seeds = _slices(amounts)
-    master.add(*seeds, pricing.costs(*seeds))
-    bound, centre = -np.inf, None
-    for _ in range(_MAX_ITERATIONS):
-        try:
-            rate, duals = master.solve()
-        except LimitError:
-            break  # the last solution and the bound both still hold
-        added = 0
-        for pull in _PULLS:
-            if added and not pull:
-                break
-            point = duals if centre is None else pull * centre + (1 - pull) * duals
-            worth = master.worth(point, levels)
-            sets = pricing.best_sets(worth, levels)
-            reduced = np.minimum(pricing.costs(sets, levels) - (worth * sets).sum(axis=1), 0)
-            if (value := master.dual_value(point) + classes.size.max() * reduced.sum()) > bound:
-                bound, centre = value, point
-            added += offer(sets, levels, 40)
-        added += sum(offer(*columns, 200) for columns in pricing.nearby(master, duals))
-        if not added or rate - bound <= _TARGET_GAP * rate:
-            break
-    return Solution(master.placement(), max(float(bound), 0.0))
+    search = _Search(problem, classes, _slices(amounts))
+    sizes = np.unique(classes.size.round(12))
+    if len(classes) > 2 * _KNOTS * len(sizes):
+        bases = [_smooth_basis(classes, amounts, classes.size.round(12) == size) for size in sizes]
+        search.run(Master(problem, classes, rate, np.hstack(bases)), nearby=False)
+        if rate - search.bound <= _TARGET_GAP * rate:
+            return Solution(start, search.bound)
+    search.run(master := Master(problem, classes, rate), nearby=True)
+    return Solution(master.placement(), max(search.bound, 0.0))
+
+
+def _smooth_basis(classes: Classes, amounts: Floats, among: Sets) -> Floats:
+    """Duals for the classes of one size: linear in popularity between a few knots.
+
+    With few distinct sizes, a few columns hold all the files, and very many duals fit them. The
+    full program then takes hundreds of steps to prove what it found long before. This takes few.
+    """
+    count, each = int(among.sum()), classes.demand / classes.count
+    spaced = np.geomspace(1, count, _KNOTS // 2), np.linspace(1, count, _KNOTS // 2)
+    changes = np.flatnonzero(np.diff(amounts[among].round(11), axis=0).any(axis=1))
+    places = np.concatenate([np.concatenate(spaced).round().astype(int) - 1, changes, changes + 1])
+    knots = np.unique(each[among][places])
+    hats = np.column_stack([np.interp(each, knots, unit) for unit in np.eye(len(knots))])
+    basis: Floats = hats * (classes.count * among)[:, None]
+    return basis
+
+
+class _Search:
+    """Generates columns, and keeps the best lower bound seen, with its duals."""
+
+    def __init__(self, problem: Problem, classes: Classes, seeds: _Columns) -> None:
+        self._pricing = (_Prefixes if problem.delivery == "ccs" else _AllSets)(problem, classes)
+        self._levels = problem.levels[problem.levels < problem.users]
+        self._seeds, self._largest = seeds, float(classes.size.max())
+        self.bound = -np.inf
+        self._centre: Floats | None = None
+
+    def run(self, master: Master, nearby: bool) -> None:
+        master.add(*self._seeds, self._pricing.costs(*self._seeds))
+        for _ in range(_MAX_ITERATIONS):
+            try:
+                rate, duals = master.solve()
+            except LimitError:
+                return  # the last solution and the bound both still hold
+            offer, added = partial(self._offer, master, rate, duals), 0
+            for pull in _PULLS:
+                if pull or not added:
+                    centre = duals if self._centre is None else self._centre
+                    added += offer(self._price(master, pull * centre + (1 - pull) * duals), 40)
+            if nearby:
+                added += sum(offer(columns, 200) for columns in self._pricing.nearby(master, duals))
+            if not added or rate - self.bound <= _TARGET_GAP * rate:
+                return
+
+    def _price(self, master: Master, duals: Floats) -> _Columns:
+        """The best column of each level at these duals."""
+        worth = master.worth(duals, self._levels)
+        sets = self._pricing.best_sets(worth, self._levels)
+        reduced = self._pricing.costs(sets, self._levels) - (worth * sets).sum(axis=1)
+        value = master.dual_value(duals) + self._largest * float(np.minimum(reduced, 0).sum())
+        if value > self.bound:
+            self.bound, self._centre = value, duals
+        return sets, self._levels
+
+    def _offer(
+        self, master: Master, rate: float, duals: Floats, columns: _Columns, most: int
+    ) -> int:
+        """Add the `most` best of these columns that would lower the rate."""
+        (sets, levels), costs = columns, self._pricing.costs(*columns)
+        reduced = costs - (master.worth(duals, levels) * sets).sum(axis=1)
+        useful = np.argsort(reduced, kind="stable")[:most]
+        useful = useful[reduced[useful] < -1e-13 * rate]
+        return master.add(sets[useful], levels[useful], costs[useful])
 
 
 def _slices(amounts: Floats) -> _Columns:

@@ -10,6 +10,8 @@ import numpy as np
 from placement.errors import LimitError
 from placement.model import Floats, Ints
 
+_DUAL, _PRIMAL = 1, 4  # simplex strategies
+
 #: Row numbers and coefficients.
 Column = tuple[Ints, Floats]
 
@@ -61,7 +63,8 @@ class LinearProgram:
 
     def solve(self) -> Solution:
         """The optimum, starting from the last basis."""
-        for _ in range(2):
+        for strategy in (_DUAL, _DUAL, _PRIMAL):  # the dual method gives up on very large costs
+            self._solver.setOptionValue("simplex_strategy", strategy)
             self._solver.run()
             if (status := self._solver.getModelStatus()).name == "kOptimal":
                 found = self._solver.getSolution()

@@ -19,14 +19,22 @@ _KEPT_COLUMNS = 600  # every pivot pays for every column, and these are dense
 
 
 class Master:
-    """It starts with every class alone at level 0 and at level K. `rate` > 0 sets the scale."""
+    """It starts with every class alone at level 0 and at level K. `rate` > 0 sets the scale.
 
-    def __init__(self, problem: Problem, classes: Classes, rate: float) -> None:
+    With a `basis`, the duals are confined to combinations of its columns. The program is then
+    small, and its duals still give a bound, but its solution is no placement.
+    """
+
+    def __init__(
+        self, problem: Problem, classes: Classes, rate: float, basis: Floats | None = None
+    ) -> None:
         self._problem, self._classes = problem, classes
-        self._scale = min(100 / rate, 1e12)  # the solver's tolerances are absolute
-        self._program = LinearProgram(
-            np.append(classes.size, -np.inf), np.append(classes.size, problem.cache)
-        )
+        self._basis = np.eye(len(classes)) if basis is None else basis
+        self._scale = min(
+            100 / rate, 1e15 / float(classes.server_cost.max())
+        )  # the solver's tolerances are absolute
+        sizes = classes.size @ self._basis
+        self._program = LinearProgram(np.append(sizes, -np.inf), np.append(sizes, problem.cache))
         self._columns: dict[tuple[int, bytes], Sets] = {}
         self._ends = [(0, classes.server_cost)]
         if problem.users in problem.levels:
@@ -39,16 +47,17 @@ class Master:
 
     def add(self, sets: Sets, levels: Ints, costs: Floats) -> int:
         """Add those of these columns that are new, and return their number."""
-        columns, new_costs = [], []
-        for members, level, cost in zip(sets, levels.tolist(), costs.tolist(), strict=True):
+        fresh = []
+        for index, (members, level) in enumerate(zip(sets, levels.tolist(), strict=True)):
             if (key := (level, members.tobytes())) not in self._columns:
-                self._columns[key], rows = members, np.flatnonzero(members)
-                memory = self._classes.count[rows].sum() * level / self._problem.users
-                columns.append((np.append(rows, len(members)), np.append(members[rows], memory)))
-                new_costs.append(cost * self._scale)
-        if columns:
-            self._program.add(np.array(new_costs), columns)
-        return len(columns)
+                self._columns[key] = members
+                fresh.append(index)
+        if fresh:
+            memory = sets[fresh] @ self._classes.count * levels[fresh] / self._problem.users
+            entries = np.column_stack([sets[fresh] @ self._basis, memory])
+            columns = [(np.flatnonzero(column), column[column != 0]) for column in entries]
+            self._program.add(costs[fresh] * self._scale, columns)
+        return len(fresh)
 
     def solve(self) -> tuple[float, Floats]:
         """The rate, and the duals: one per class, then the price of memory."""
@@ -64,7 +73,7 @@ class Master:
             self._program.remove(worst)
             for index in worst:
                 del self._columns[keys[index]]
-        duals[-1] = max(-duals[-1], 0)
+        duals = np.append(self._basis @ duals[:-1], max(-duals[-1], 0))
         return objective / self._scale, duals / self._scale
 
     def worth(self, duals: Floats, levels: Ints) -> Floats:

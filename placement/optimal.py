@@ -31,19 +31,25 @@ def optimal(problem: Problem) -> Placement:
     if rate == 0 or problem.cache == 0:
         return replace(best, gap=0.0)
     ties, bound = tied_files(problem), None
-    if _provable(problem, len(ties)):
-        rival, bound = solve_classes(problem, ties, best, rate)
-    elif problem.delivery != "ccs":
-        rival = optimal(replace(problem, delivery="ccs"))
-    elif problem.equal_sizes:
-        rival = best_runs(problem)
-    else:
+
+    def better(rival: Placement) -> tuple[Placement, float]:
+        rival_rate = average_rate(problem, rival)
+        return (rival, rival_rate) if rival_rate < rate * (1 - 1e-11) else (best, rate)
+
+    provable = _provable(problem, len(ties))
+    if problem.delivery != "ccs" and not provable:
+        best, rate = better(optimal(replace(problem, delivery="ccs")))
+    elif problem.equal_sizes and len(ties) > TABLE_CLASSES:
+        best, rate = better(best_runs(problem))
+    elif not provable:
         pools = pooled_files(problem, ties, EXACT_CLASSES)
-        rival = solve_classes(problem, pools, best, rate).placement
-    if (rival_rate := average_rate(problem, rival)) < rate * (1 - 1e-11):
-        best, rate = rival, rival_rate
-    gap = None if bound is None else max(1 - bound / rate, 0.0) if rate else 0.0
-    return replace(best, gap=gap)
+        best, rate = better(solve_classes(problem, pools, best, rate).placement)
+    if provable and rate:
+        rival, bound = solve_classes(problem, ties, best, rate)
+        best, rate = better(rival)
+    return replace(
+        best, gap=0.0 if not rate else None if bound is None else max(1 - bound / rate, 0.0)
+    )
 
 
 def _provable(problem: Problem, classes: int) -> bool:

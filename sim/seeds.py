@@ -16,4 +16,4 @@ class Stream(IntEnum):
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
     sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
-    return np.random.Generator(np.random.PCG64(sequence))
+    return np.random.Generator(np.random.PCG64DXSM(sequence))  # NumPy's choice for many streams

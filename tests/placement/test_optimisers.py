@@ -98,6 +98,17 @@ def test_optimal_agrees_with_brute_force_and_its_gap_is_true(problem):
             assert placement.row_of[first] == placement.row_of[second]
 
 
+@pytest.mark.parametrize("setting", [(12, 70, 0.8, 35), (6, 50, 1.1, 4), (12, 60, 1.3, 2.5)])
+def test_the_quick_proof_for_equal_sizes_agrees_with_the_full_program(setting):
+    problem = zipf_problem(*setting)
+    quick = optimal(problem)
+    with mock.patch("placement.columns._KNOTS", 1000):
+        start = popularity_first(problem)
+        full = solve_classes(problem, tied_files(problem), start, average_rate(problem, start))
+    assert quick.gap <= 1e-6
+    assert checked_rate(problem, quick) == approx(checked_rate(problem, full.placement), rel=1e-6)
+
+
 def test_a_search_cut_short_still_gives_a_true_bound():
     problem = unequal(8, 30, 0.5, 8)
     start, best = popularity_first(problem), average_rate(problem, optimal(problem))
@@ -106,7 +117,17 @@ def test_a_search_cut_short_still_gives_a_true_bound():
     assert early.lower_bound < best - 1e-4 < checked_rate(problem, early.placement)
 
 
-@pytest.mark.parametrize("setting", [(12, 200, 0.8, 40), (9, 60, 2.5, 59.5, 4.0), (40, 50, 0, 1)])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        (12, 200, 0.8, 40),
+        (40, 200, 0.3, 40, 0),
+        (12, 200, 1.2, 20, 0),
+        (12, 5, 1.2, 4.999995, 0),
+        (9, 60, 2.5, 59.5, 4.0),
+        (40, 50, 0, 1),
+    ],
+)
 def test_gap_is_certified_up_to_200_files(setting):
     problem = unequal(*setting)
     placement = optimal(problem)
@@ -117,7 +138,8 @@ def test_gap_is_certified_up_to_200_files(setting):
 
 @given(problems(users=8, files=14, idle=True))
 def test_runs_match_the_optimum_on_equal_files(problem):
-    exact = average_rate(problem, optimal(problem))
+    with mock.patch("placement.optimal.TABLE_CLASSES", 100):  # so that it does not start from runs
+        exact = average_rate(problem, optimal(problem))
     assert checked_rate(problem, runs.best_runs(problem)) == approx(exact, abs=1e-7)
 
 
