@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 import codedcache
-from benchmarks.harness import KERNELS, Row, best_times, kernel, seconds
+from benchmarks.harness import KERNELS, Row, best_time, kernel, seconds, time_ratio
 from delivery import xor
 from delivery.arrays import Reusing
 from delivery.encoder import encode
@@ -39,17 +39,15 @@ def _encoding(users: int, cache: int, targets: dict[str, float]) -> Iterator[Row
     layout = server.layout
     operands = int(layout.bits[0] @ (layout.messages * (np.array(layout.levels) + 1))) // 8
     words = np.ones(operands // 8, dtype=np.uint64)
+    coded = partial(encode, server, demands, "ccs", Reusing())
     for name, target in targets.items():
-        with kernel(name):
-            coded, read = best_times(
-                partial(encode, server, demands, "ccs", Reusing()),
-                partial(np.bitwise_xor.reduce, words),
-            )
         label = f"encode at K = N = {users}, M = {cache}, {KERNELS[name]}: speed over"
-        yield f"{label} a streaming read", read * len(demands) / coded, ">=", target
-        if users == 16:
-            slow = _literal_encoder(users, cache, demands[0].tolist())
-            yield f"{label} a literal encoder", slow * len(demands) / coded, ">=", 30
+        with kernel(name):
+            ratio = time_ratio(coded, lambda: [np.bitwise_xor.reduce(words) for _ in demands])
+            yield f"{label} a streaming read", 1 / ratio, ">=", target
+            if users == 16:
+                slow = _literal_encoder(users, cache, demands[0].tolist()) * len(demands)
+                yield f"{label} a literal encoder", slow / best_time(coded), ">=", 30
 
 
 def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
@@ -65,26 +63,32 @@ def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
             for place, user in enumerate(subset):
                 message ^= subfiles[demand[user]][subset[:place] + subset[place + 1 :]]
 
-    return best_times(one_round, turns=1)[0]
+    return best_time(one_round)
 
 
 def _rounds() -> Iterator[Row]:
     network, demands = _network(users=10, files=10, cache=3)
-    source, target = np.ones(10 * MIB, dtype=np.uint8), np.ones(10 * MIB, dtype=np.uint8)
-    pair = [_network(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("ccs", "trimmed")]
+    files, delivered = np.ones((10, MIB), dtype=np.uint8), np.ones((10, MIB), dtype=np.uint8)
+
+    def copy() -> None:
+        for demand in demands.tolist():
+            for user, file in enumerate(demand):
+                delivered[user] = files[file]
+
+    pair = [_network(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("trimmed", "ccs")]
     for name, most in (("numba", 4), ("numpy", 8)):
-        with kernel(name):
-            whole, copy = best_times(
-                partial(network.play, demands), partial(np.copyto, target, source)
-            )
-            ccs, trimmed = best_times(*(partial(net.play, batch) for net, batch in pair))
         label = f"round at K = N = 10, M = 3, {KERNELS[name]}: time over"
-        yield f"{label} a copy of the 10 MiB delivered", whole / len(demands) / copy, "<=", most
-        yield f"`trimmed` {label} a `ccs` round", trimmed / ccs, "<=", 3
+        with kernel(name):
+            ratio = time_ratio(partial(network.play, demands), copy)
+            yield f"{label} a copy of the 10 MiB delivered", ratio, "<=", most
+            part = _outside(partial(network.play, demands), repeats=30)
+            yield f"the same, {KERNELS[name]}: part outside XOR, copy and compare", part, "", 0
+            ratio = time_ratio(*(partial(net.play, batch) for net, batch in pair), turns=11)
+            yield f"`trimmed` {label} a `ccs` round", ratio, "<=", 3
 
 
-def _overhead() -> float:
-    """The part of the default simulation spent outside the row primitive and the comparison."""
+def _outside(job: Callable[[], object], repeats: int) -> float:
+    """The part of a job's time spent outside the row primitive and the comparison."""
     inside = 0.0
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,13 +101,13 @@ def _overhead() -> float:
 
         return call
 
-    codedcache.simulate()
+    job()
     primitive = timed(xor.backend())
     with (
         mock.patch.object(xor, "backend", lambda: primitive),
         mock.patch.object(Network, "_differ", timed(Network._differ)),
     ):
-        total = sum(seconds(codedcache.simulate) for _ in range(5))
+        total = sum(seconds(job) for _ in range(repeats))
     return 1 - inside / total
 
 
@@ -113,5 +117,5 @@ def measure() -> Iterator[Row]:
     yield from _rounds()
     for name, label in KERNELS.items():
         with kernel(name):
-            part = _overhead()
+            part = _outside(codedcache.simulate, repeats=5)
         yield f"default simulation, {label}: part outside XOR, copy and compare", part, "<=", 0.5

@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -12,7 +13,7 @@ import psutil
 
 from delivery import xor
 
-#: What was measured, the figure, how it must compare, and the target.
+#: What was measured, the figure, how it must compare, and the target; "" for no target.
 Row = tuple[str, float, str, float]
 
 KERNELS = {"numba": "kernel", "numpy": "NumPy"}
@@ -24,10 +25,13 @@ def seconds(job: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def best_times(*jobs: Callable[[], object], turns: int = 25, repeats: int = 3) -> list[float]:
-    """Each job's best time. Jobs take turns, and each repeats to run with a warm cache."""
-    times = [[min(seconds(job) for _ in range(repeats)) for job in jobs] for _ in range(turns)]
-    return [min(column) for column in zip(*times, strict=True)]
+def best_time(job: Callable[[], object]) -> float:
+    return min(seconds(job) for _ in range(3))
+
+
+def time_ratio(job: Callable[[], object], baseline: Callable[[], object], turns: int = 31) -> float:
+    """The median of the two's ratio over some turns, so that both meet the same machine."""
+    return statistics.median(best_time(job) / best_time(baseline) for _ in range(turns))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Row, best_times, command, seconds
+from benchmarks.harness import Row, best_time, command, seconds
 from placement.envelope import popularity_first
 from placement.model import Problem, zipf
 from placement.optimal import optimal
@@ -69,7 +69,7 @@ def _speedup(problem: Problem, slow: partial[float]) -> float:
     baseline = seconds(lambda: rates.append(slow()))
     if not math.isclose(rates[0], average_rate(problem, popularity_first(problem)), rel_tol=1e-7):
         raise RuntimeError("the two ways disagree")
-    return baseline / best_times(lambda: popularity_first(replace(problem)))[0]
+    return baseline / best_time(lambda: popularity_first(replace(problem)))
 
 
 def measure() -> Iterator[Row]:
