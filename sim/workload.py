@@ -129,10 +129,9 @@ def _read_counts(
             f"{'replay' if taught else 'learn from'}. Both parts need at least one."
         )
     counts = np.bincount(read.items[:taught], minlength=len(read.names)).astype(np.float64)
-    note = (
-        f"The first {taught:,} requests teach the popularity. The {(counts == 0).sum():,} items "
-        "that are first seen later are not cached."
-    )
+    note = f"The first {taught:,} requests teach the popularity."
+    if unseen := int((counts == 0).sum()):
+        note += f" Items first seen later ({unseen:,}) are not cached."
     return read.names, counts, [*read.notes, note], _part(read, slice(taught, None))
 
 

@@ -1,0 +1,38 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench wheel
+
+run: .venv/has-base
+	@$(BIN)/codedcache simulate
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-test
+	@$(BIN)/python -m benchmarks
+
+wheel: .venv/has-dev
+	$(BIN)/python -m build
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+.venv/has-test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[test]"
+	@touch $@ .venv/has-base
+
+.venv/has-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[dev]"
+	@touch $@ .venv/has-test .venv/has-base
