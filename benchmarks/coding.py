@@ -45,6 +45,7 @@ def _encoding(users: int, cache: int, targets: dict[str, float]) -> Iterator[Row
         with kernel(name):
             ratio = time_ratio(coded, lambda: [np.bitwise_xor.reduce(words) for _ in demands])
             yield f"{label} a streaming read", 1 / ratio, ">=", target
+            yield "· part outside XOR", _outside(coded, repeats=30), "", 0
             if users == 16:
                 slow = _literal_encoder(users, cache, demands[0].tolist()) * len(demands)
                 yield f"{label} a literal encoder", slow / best_time(coded), ">=", 30
@@ -68,21 +69,25 @@ def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
 
 def _rounds() -> Iterator[Row]:
     network, demands = _network(users=10, files=10, cache=3)
-    files, delivered = np.ones((10, MIB), dtype=np.uint8), np.ones((10, MIB), dtype=np.uint8)
+    # Each user's own copy of the files, and a place for the file of each round.
+    files, delivered = np.ones((10, 10, MIB), np.uint8), np.ones((len(demands), 10, MIB), np.uint8)
 
-    def copy() -> None:
-        for demand in demands.tolist():
+    def copy(spread: int) -> None:
+        """With `spread` 0 it stays within 20 MiB; with 1 it ranges over about 100 MiB."""
+        for index, demand in enumerate(demands.tolist()):
             for user, file in enumerate(demand):
-                delivered[user] = files[file]
+                delivered[index * spread, user] = files[user * spread, file]
 
     pair = [_network(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("trimmed", "ccs")]
     for name, most in (("numba", 4), ("numpy", 8)):
         label = f"round at K = N = 10, M = 3, {KERNELS[name]}: time over"
         with kernel(name):
-            ratio = time_ratio(partial(network.play, demands), copy)
+            play = partial(network.play, demands)
+            ratio = time_ratio(play, partial(copy, 0))
             yield f"{label} a copy of the 10 MiB delivered", ratio, "<=", most
-            part = _outside(partial(network.play, demands), repeats=30)
-            yield f"the same, {KERNELS[name]}: part outside XOR, copy and compare", part, "", 0
+            ratio = time_ratio(play, partial(copy, 1), turns=11)
+            yield "· over a copy that does not fit the processor's cache", ratio, "", 0
+            yield "· part outside XOR, copy and compare", _outside(play, repeats=30), "", 0
             ratio = time_ratio(*(partial(net.play, batch) for net, batch in pair), turns=11)
             yield f"`trimmed` {label} a `ccs` round", ratio, "<=", 3
 
