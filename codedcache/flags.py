@@ -12,6 +12,16 @@ def flag(names: str, value: str | None, text: str, required: bool = False) -> cl
     return click.Option(names.split(), metavar=value, help=text, required=required)
 
 
+class _SchemeOption(click.Option):
+    """Its help lists the registry, which is loaded only when that help is shown."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from placement.schemes import SCHEMES
+
+        self.help = f"One of {', '.join(SCHEMES)}. [optimal]"
+        return super().get_help_record(ctx)
+
+
 SYSTEM = [
     flag("-K --users", "K", "Number of users. [7]"),
     flag("-N --files", "N", "Number of files, when no input fixes it. [9]"),
@@ -28,12 +38,7 @@ SYSTEM = [
     flag("--library", "DIR", "A folder of real files; with --zipf, ranked by name."),
     flag("--file-size", "SIZE", "Size of the random files used without --library. [64KiB]"),
     flag("--size-spread", "SIGMA", "Give the random files log-normal sizes of this spread. [0]"),
-    flag(
-        "--scheme",
-        "NAME",
-        "optimal, popularity-first, symmetric, decentralized, rlfu, mixed, grouped or "
-        "most-popular. [optimal]",
-    ),
+    _SchemeOption(["--scheme"], metavar="NAME"),
     flag("--placement", "FILE", "Your own shares as CSV: a row per file, a column per level 0..K."),
     flag("--delivery", "NAME", "ccs (every message), mccs (fewer) or trimmed (fewest bits). [ccs]"),
     flag("--activity", "P", "Probability that a user requests in a round. [1]"),

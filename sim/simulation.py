@@ -52,7 +52,7 @@ class Simulation:
             self._rounds = exhaustive_rounds(problem, largest)
         elif options.replay and "rounds" not in options.given:
             self._rounds = None
-        capacity.check_memory(system, workers.local)
+        capacity.check_memory(system, max(workers.local, 1))
         #: What is worth knowing before a long run starts.
         self.warnings = capacity.rounding_note(system)
         self._setup, self._link = Setup.of(system, options.seed), Link(options.link_rate)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import os
 import signal
 import threading
@@ -17,7 +18,7 @@ from concurrent.futures import (
     Future,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -126,7 +127,11 @@ def _cluster(address: str) -> Iterator[Workers]:
         raise InputError(
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`."
         ) from None
-    with client:
+    with ExitStack() as stack:
+        log = logging.getLogger("distributed.client")  # it logs tracebacks of what is reported here
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        stack.enter_context(client)
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
@@ -140,9 +145,9 @@ def _cluster(address: str) -> Iterator[Workers]:
                 "Dask gave up on a task after losing several workers that held it. If they ran "
                 "out of memory, give them more. Run the same command to go on."
             ) from None
-        except (CancelledError, OSError) as error:
+        except (CancelledError, OSError):
             if client.status == "running":
                 raise
             raise InputError(
-                f"Lost the scheduler at {address} ({error}). Run the same command to go on."
+                f"Lost the scheduler at {address}. Run the same command to go on."
             ) from None

@@ -118,7 +118,8 @@ def test_names_cannot_steer_the_terminal(capsys, library):
     assert "!\\x1b[2J" in output(capsys, f"place --library {library}").out
 
 
-def test_flags_keywords_and_registries_stay_in_step():
+def test_flags_keywords_and_registries_stay_in_step(capsys):
+    assert "--scheme NAME" in output(capsys, "place --help").out
     assert set(keywords.SystemKeywords.__annotations__) == set(SystemOptions.names())
     for kind in (keywords.RunKeywords, keywords.SweepKeywords):
         assert set(kind.__annotations__) == set(RunOptions.names())

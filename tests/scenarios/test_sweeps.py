@@ -202,3 +202,19 @@ def test_plots_of_single_results(tmp_path, options):
     codedcache.simulate(**options, rounds=120, file_size=999, plot=tmp_path / "mean.svg")
     assert "share of the file" in (tmp_path / "shares.svg").read_text()
     assert "expected rate" in (tmp_path / "mean.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"users": 2000},
+        {"max_subfiles": "none,10,100", "users": 12},
+        {"seed": "1,2", "rounds": 1},
+        {"users": "1:13:1", "cache": "1,2", "scheme": "rlfu,symmetric", "x": "cache"},
+        {"arrival_rate": 1, "rounds": 5, "delivery": "ccs,mccs"},
+    ],
+)
+def test_odd_grids_are_drawn(tmp_path, options):
+    codedcache.compare(**options, out=tmp_path)
+    assert (tmp_path / "rates.png").read_bytes()[:4] == b"\x89PNG"
