@@ -57,10 +57,12 @@ def _originals(plan: Plan, library: Path, files: Ints) -> Bytes:
     contents = []
     for file in files.tolist():
         entry = plan.entries[file]
-        contents.append(data := mapped(library / entry.name))
+        data = mapped(library / entry.name)
         size = plan.layouts[plan.user_groups[0]].file_bytes[file]
         if len(data) != size or hashlib.sha256(data.data).digest() != entry.sha256:
             raise _changed(library, entry, "has other contents")
+        # A mapping keeps its file open. Files that come together are small, and may be thousands.
+        contents.append(data if len(files) == 1 else data.copy())
     return contents[0] if len(contents) == 1 else np.concatenate(contents)
 
 

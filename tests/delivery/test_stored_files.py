@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import random
+import resource
 import shutil
 import subprocess
 import sys
@@ -290,3 +291,18 @@ def test_a_full_disk_leaves_nothing(library, tmp_path, monkeypatch):
         with pytest.raises(InputError, match="the disk is full"):
             call(tmp_path / "new/deep")
         assert listing(tmp_path) == before
+
+
+def test_more_small_files_and_users_than_may_be_open_at_once(tmp_path):
+    (library := tmp_path / "library").mkdir()
+    for number in range(300):
+        (library / str(number)).write_text(f"file {number}")
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (128, limits[1]))
+    try:
+        demand = {user: str(user) for user in range(1, 201)}
+        folder, _, _ = packed(library, demand=demand, users=200, group_size=2, zipf=0)
+        codedcache.decode(folder / "user-200.cache", folder / "air", out=tmp_path / "out")
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert (tmp_path / "out/200").read_text() == "file 200"
