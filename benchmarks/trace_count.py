@@ -1,38 +1,21 @@
 """Time and memory to count a large trace, against a bare `csv.reader` pass."""
 
 import csv
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import Row, run, time_ratio
 from sim.readers import count_trace
 
 ROWS = 5_000_000
 ITEMS = 40_000
 USERS = 5_000
 _CHUNK = 100_000
-_REPEATS = 3
-
-# On Linux, getrusage would count the parent's peak too, as a child inherits it.
-_CHILD = """
-import pathlib, re, sys
-import psutil
-from sim.readers import count_trace
-count_trace(pathlib.Path(sys.argv[1]))
-if sys.platform == "linux":
-    status = pathlib.Path("/proc/self/status").read_text()
-    print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status)[1]))
-elif sys.platform == "win32":
-    print(psutil.Process().memory_info().peak_wset)
-else:
-    import resource
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
+_CHILD = "import sys, sim.readers; sim.readers.count_trace(sys.argv[1])"
 
 
 def _write_trace(path: Path) -> None:
@@ -61,21 +44,11 @@ def _count(path: Path) -> None:
         raise AssertionError("the trace was miscounted")
 
 
-def _seconds(job: Callable[[Path], None], path: Path) -> float:
-    start = time.process_time()
-    job(path)
-    return time.process_time() - start
-
-
-def measure() -> list[tuple[str, float, str, float]]:
-    """Rows of what was measured, the figure, how it must compare, and the target."""
+def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.csv")
         _write_trace(path)
-        runs = [(_seconds(_bare_pass, path), _seconds(_count, path)) for _ in range(_REPEATS)]
-        bare, counted = map(min, zip(*runs, strict=True))
-        peak = int(subprocess.check_output([sys.executable, "-c", _CHILD, path]))
-    return [
-        ("count a 5-million-row trace, time over a csv.reader pass", counted / bare, "<=", 3.0),
-        ("count a 5-million-row trace, peak memory in MB", peak / 1e6, "<=", 300.0),
-    ]
+        ratio = time_ratio(partial(_count, path), partial(_bare_pass, path), turns=3)
+        peak = run("-c", _CHILD, path).peak_mb
+    yield "count a 5-million-row trace, time over a csv.reader pass", ratio, "<=", 3
+    yield "count a 5-million-row trace, peak memory in MB", peak, "<=", 300

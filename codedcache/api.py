@@ -15,7 +15,7 @@ from typing import Unpack
 
 from codedcache.keywords import PathName, RunKeywords, SystemKeywords
 from codedcache.progress import progress_bar
-from delivery.outputs import Outputs
+from delivery.outputs import Outputs, lies_in
 from placement.errors import InputError
 from scenarios.drawing import format_of, save_figure
 from scenarios.result_plots import draw_running_mean, draw_shares
@@ -124,11 +124,7 @@ def _output(flag: str, given: PathName, options: SystemOptions) -> Path:
         return file
     real = Path(os.path.realpath(file))
     for source in (options.popularity, options.trace, options.placement, options.library):
-        if (
-            isinstance(source, Path)
-            and real.is_relative_to(os.path.realpath(source))
-            and real.exists()
-        ):
+        if isinstance(source, Path) and lies_in(real, source) and real.exists():
             raise InputError(f"{flag} {file} would replace an input. Choose another name.")
     return real if file.is_symlink() else file
 

@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from delivery.layout import MAX_TABLE, Layout, table_entries
+from delivery.outputs import lies_in
 from placement.errors import DamagedError, InputError
 
 MAX_NAME_BYTES = 4096
@@ -44,7 +45,7 @@ def path_inside(folder: Path, name: str) -> Path:
     foreign = os.name == "nt" and (
         "\\" in name or ":" in name or PureWindowsPath(name).is_reserved()
     )
-    if foreign or not Path(os.path.realpath(path.parent)).is_relative_to(os.path.realpath(folder)):
+    if foreign or not lies_in(path.parent, folder):
         raise InputError(f"The name {name!r} would lead outside {folder}. Choose another --out.")
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (never raises)
         raise InputError(f"{path} exists, and is not a regular file. Choose another --out.")

@@ -94,6 +94,11 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write {path}: {error.strerror or error}. Nothing was written.")
 
 
+def lies_in(path: Path, place: Path) -> bool:
+    """Whether `path` is `place` or below it, once all links are followed."""
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(place))
+
+
 def scratch_in(folder: Path) -> Allocate:
     """Large buffers become mapped, nameless files in `folder`, so they need not fit in memory."""
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from delivery.arrays import Ints
 from delivery.catalogue import Entry, check_name, checked_layout
 from delivery.container import FORMAT_VERSION, mapped, newer_version
 from delivery.layout import Layout
@@ -32,8 +33,13 @@ class Plan:
     def pack_id(self) -> bytes:
         return _digest(self._content())
 
+    @property
+    def file_bytes(self) -> Ints:
+        """Every layout adds up to the same sizes."""
+        return self.layouts[self.user_groups[0]].file_bytes
+
     def _content(self) -> dict[str, Any]:
-        sizes = self.layouts[self.user_groups[0]].file_bytes.tolist()
+        sizes = self.file_bytes.tolist()
         return {
             "format": _FORMAT,
             "format_version": FORMAT_VERSION,

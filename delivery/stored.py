@@ -58,7 +58,7 @@ def _originals(plan: Plan, library: Path, files: Ints) -> Bytes:
     for file in files.tolist():
         entry = plan.entries[file]
         data = mapped(library / entry.name)
-        size = plan.layouts[plan.user_groups[0]].file_bytes[file]
+        size = plan.file_bytes[file]
         if len(data) != size or hashlib.sha256(data.data).digest() != entry.sha256:
             raise _changed(library, entry, "has other contents")
         # A mapping keeps its file open. Files that come together are small, and may be thousands.
@@ -75,7 +75,7 @@ def _changed(library: Path, entry: Entry, how: str) -> DamagedError:
 
 def broadcast_to_file(plan: Plan, library: Path, demand: Ints, out: Path, force: bool) -> int:
     """Write the broadcast for a demand, and return its payload in bits."""
-    sizes = plan.layouts[plan.user_groups[0]].file_bytes.tolist()
+    sizes = plan.file_bytes.tolist()
     for entry, size in zip(plan.entries, sizes, strict=True):
         try:
             if (library / entry.name).stat().st_size != size:
@@ -110,10 +110,10 @@ def decode_to_folder(
             "decoded only with the caches that were packed with its plan."
         )
     try:
-        broadcast, layout, wanted = _own_frame(cache, stored)
-        if (file := int(broadcast.demands(len(cache.entries))[0, cache.place])) < 0:
+        broadcast, layout, demand = _own_frame(cache, stored)
+        if (file := int(demand[cache.place])) < 0:
             return cache.user, None
-        entry = cache.entries[file]
+        entry, wanted = cache.entries[file], np.unique(demand[demand >= 0])
         with Outputs(force) as outputs:
             draft = outputs.draft(path_inside(out, entry.name))
             scratch = scratch_in(draft.parent)
@@ -132,7 +132,7 @@ def decode_to_folder(
 
 
 def _own_frame(cache: CacheFile, stored: BroadcastFile) -> tuple[Broadcast, Layout, Ints]:
-    """The frame of the cache's group, the layout at the levels in use, and the wanted files.
+    """The frame of the cache's group, the layout at the levels in use, and the group's demand.
 
     Every delivery sends at least the messages that hold any one leader. Checking that first keeps
     the index tables in proportion to the bytes that are really there.
@@ -142,12 +142,11 @@ def _own_frame(cache: CacheFile, stored: BroadcastFile) -> tuple[Broadcast, Layo
         raise DamagedError("the broadcast has no frame for this user's group")
     frame = stored.frames[cache.group]
     broadcast = Broadcast(full.users, frame, np.array([len(frame)]))
-    wanted = broadcast.demands(len(cache.entries))
-    wanted = np.unique(wanted[wanted >= 0])
-    longest = full.bits[wanted].max(axis=0, initial=0).tolist()
+    demand = broadcast.demands(len(cache.entries))[0]
+    longest = full.bits_of(demand).max(axis=0).tolist()
     used = [column for column, bits in enumerate(longest) if bits or not column]
     least = sum(math.comb(full.users - 1, full.levels[column]) * longest[column] for column in used)
     if least > 8 * len(frame):
         raise DamagedError("the broadcast is too short for its demands")
     levels = tuple(full.levels[column] for column in used)
-    return broadcast, Layout(full.users, levels, full.bits[:, used]), wanted
+    return broadcast, Layout(full.users, levels, full.bits[:, used]), demand

@@ -10,12 +10,11 @@ from placement.costs import at_least_one
 from placement.envelope import popularity_first
 from placement.highs import LinearProgram
 from placement.model import Floats, Ints, Problem, remaining_total, run_ends
-from placement.rivals import popular_threshold
+from placement.rivals import popular_files
 
 UNCODED_FILES, UNCODED_USERS = 10, 32
 GENIE_FILES, GENIE_SEARCH_FILES = 100_000, 5_000
 _POOLED_CELLS = 200_000_000
-_NOISE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -119,10 +118,9 @@ def uncoded_placement(problem: Problem) -> float:
 
 def _genie_candidates(problem: Problem, name: str) -> tuple[Floats, Ints]:
     """The thresholds p′ that a genie bound tries, and the number of popular files for each."""
-    threshold = popular_threshold(problem)
-    popular = (problem.popularity >= threshold * (1 - _NOISE)).sum(keepdims=True)
+    threshold, popular = popular_files(problem)
     if name == "genie-threshold":
-        return np.array([threshold]), popular
+        return np.array([threshold]), np.array([popular])
     if name == "genie-search":
         counts = problem.tie_ends[problem.tie_ends > popular]
     else:

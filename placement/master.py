@@ -30,9 +30,8 @@ class Master:
     ) -> None:
         self._problem, self._classes = problem, classes
         self._basis = np.eye(len(classes)) if basis is None else basis
-        self._scale = min(
-            100 / rate, 1e15 / float(classes.server_cost.max())
-        )  # the solver's tolerances are absolute
+        # The solver's tolerances are absolute.
+        self._scale = min(100 / rate, 1e15 / float(classes.server_cost.max()))
         sizes = classes.size @ self._basis
         self._program = LinearProgram(np.append(sizes, -np.inf), np.append(sizes, problem.cache))
         self._columns: dict[tuple[int, bytes], Sets] = {}

@@ -61,7 +61,7 @@ def rlfu(problem: Problem) -> Placement:
 
 def mixed(problem: Problem) -> Placement:
     """The better of `most_popular` and spreading the files with p ≥ 1/(K·max(3, M))."""
-    popular = int((problem.popularity >= popular_threshold(problem) * (1 - _NOISE)).sum())
+    _, popular = popular_files(problem)
     options = most_popular(problem), _spread_top(problem, max(popular, _enough_to_fill(problem)))
     return min(options, key=lambda option: average_rate(problem, option))
 
@@ -85,9 +85,10 @@ def grouped(problem: Problem) -> Placement:
     return Placement.of(spread(problem.users, parts), row_of)
 
 
-def popular_threshold(problem: Problem) -> float:
-    """1/(K·max(3, M)): the popularity from which Zhang, Lin and Wang call a file popular."""
-    return 1 / (problem.users * max(3, problem.cache))
+def popular_files(problem: Problem) -> tuple[float, int]:
+    """1/(K·max(3, M)), from which Zhang, Lin and Wang call a file popular; and how many are."""
+    threshold = 1 / (problem.users * max(3, problem.cache))
+    return threshold, int((problem.popularity >= threshold * (1 - _NOISE)).sum())
 
 
 def spread(users: int, parts: Floats) -> Floats:

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from placement.bounds import lower_bounds
-from placement.distinct import pass_work
 from placement.model import Placement, run_ends
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
 from sim.results import BoundsResult, FileGroup, FrozenMap, PlaceResult, TopFile
 from sim.system import System
 from sim.version import VERSION
-
-_QUICK_WORK = 4e9  # about a fifth of a second
 
 
 def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
@@ -36,7 +32,7 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
         analytic_rate=system.analytic_rate,
         gap=largest.gap,
         uncoded_rate=system.uncoded.analytic_rate,
-        trimmed_rate=_trimmed_rate(system),
+        trimmed_rate=system.trimmed_rate,
         subfiles_max=max(most),
         subfiles_mean=means[0],
         subfiles_bounds=subfile_bounds(largest.users),
@@ -66,15 +62,3 @@ def _file_groups(placement: Placement) -> tuple[FileGroup, ...]:
     subfiles, ends = row_subfiles(placement), run_ends(placement.row_of)
     runs = zip([0, *ends.tolist()], ends.tolist(), placement.row_of[ends - 1], strict=False)
     return tuple(FileGroup(start + 1, end, shares[row], subfiles[row]) for start, end, row in runs)
-
-
-def _trimmed_rate(system: System) -> float | None:
-    """The rate of this same `ccs` placement under `trimmed`, where that is quick."""
-    problem, work = system.problem, 0.0
-    for size, placement in system.design.placements.items():
-        coded = placement.rows[:, 1:-1] > 0
-        files = int(np.count_nonzero(coded.sum(axis=1)[placement.row_of]))
-        work += pass_work(files, size) * (coded.any(axis=0).sum() if len(coded) > 2 else 1)
-    if problem.delivery != "ccs" or work > _QUICK_WORK or problem.files > 1_000_000:
-        return None
-    return system.design.rate(replace(problem, delivery="trimmed"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from delivery.catalogue import Entry
-from delivery.outputs import Outputs
+from delivery.outputs import Outputs, lies_in
 from delivery.plan_file import Plan, read_plan
 from delivery.stored import broadcast_to_file, decode_to_folder, file_digest, write_caches
 from placement.errors import InputError
@@ -26,7 +25,7 @@ from sim.workload import find_names
 def pack_library(options: SystemOptions, out: Path, force: bool) -> PackResult:
     if options.library is None:
         raise InputError("pack needs --library: the folder of files to cache.")
-    if Path(os.path.realpath(out)).is_relative_to(os.path.realpath(options.library)):
+    if lies_in(out, options.library):
         raise InputError(f"--out {out} lies inside the library. Choose a folder outside it.")
     system = build_system(options)
     names = system.workload.library.paths
@@ -70,7 +69,7 @@ def broadcast_demand(
             raise InputError(f"The pack has no file named {name!r}. {hint}")
         files[user - 1] = file
     bits = broadcast_to_file(plan, library, files, out, force)
-    requested = 8 * int(plan.layouts[plan.user_groups[0]].file_bytes[files[files >= 0]].sum())
+    requested = 8 * int(plan.file_bytes[files[files >= 0]].sum())
     return BroadcastResult(str(out), plan.delivery, len(requests), bits, requested)
 
 

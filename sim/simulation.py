@@ -128,7 +128,7 @@ class Simulation:
         coded = server(self._setup, arrivals(system, options), self._link)
         for batches, records in play(self._setup, coded.run(self._rounds), self._workers):
             self._record(records, batches.start.tolist())
-        same = list(map(itertools.islice, arrivals(system, options), coded.served))
+        same = map(itertools.islice, arrivals(system, options), coded.served)
         plain = server(Setup.of(system.uncoded), list(same), link := Link(options.link_rate))
         for _ in plain.run(None):
             pass

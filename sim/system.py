@@ -10,12 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from placement.distinct import pass_work
 from placement.errors import InputError, LimitError
 from placement.groups import Design, design, limited_design, split_users
 from placement.model import MAX_USERS, Placement, Problem
 from placement.rounding import WholeBits, whole_bits
 from sim.options import SystemOptions
 from sim.workload import Workload, load_workload
+
+_QUICK_WORK = 4e9  # about a fifth of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,20 @@ class System:
     def expected_rate(self) -> float:
         """The exact average rate after rounding to whole bits."""
         return self.rounded_design().rate(self.problem)
+
+    @cached_property
+    def trimmed_rate(self) -> float | None:
+        """The rate of this same `ccs` placement under `trimmed`, where that is quick."""
+        problem, work = self.problem, 0.0
+        if problem.delivery != "ccs" or problem.files > 1_000_000:
+            return None
+        for size, placement in self.design.placements.items():
+            coded = placement.rows[:, 1:-1] > 0
+            files = int(np.count_nonzero(coded.sum(axis=1)[placement.row_of]))
+            work += pass_work(files, size) * (coded.any(axis=0).sum() if len(coded) > 2 else 1)
+        if work > _QUICK_WORK:
+            return None
+        return self.design.rate(replace(problem, delivery="trimmed"))
 
     @cached_property
     def uncoded(self) -> System:

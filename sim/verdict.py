@@ -99,7 +99,7 @@ class Tally:
     def mean_agrees(self) -> bool:
         if self._weighted is None:
             return self._test.agrees()
-        tolerance = EXHAUSTIVE_TOLERANCE
+        noise = 1e-13 * self._range[1]
         return math.isclose(
-            self._weighted, self._expected, rel_tol=tolerance, abs_tol=1e-13 * self._range[1]
+            self._weighted, self._expected, rel_tol=EXHAUSTIVE_TOLERANCE, abs_tol=noise
         )

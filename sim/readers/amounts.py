@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sim.readers.cells import MARKS, any_number, number
+from sim.readers.cells import MARKS, any_number, filled, number
 from sim.readers.notes import bad_row, shown
 from sim.readers.table import Table
 from sim.readers.words import Meaning, meaning
@@ -60,7 +60,7 @@ def _mark_elsewhere(table: Table, index: int) -> str | None:
     for i in set(range(table.width)) - {index}:
         if (usual := meaning(table.name(i))) and usual.role not in ("count", "other"):
             continue
-        cells = [cell for cell in table.column(i) if cell.strip()]
+        cells = filled(table.column(i))
         fitting = [mark for mark in MARKS if all(number(c, mark) is not None for c in cells)]
         if len(fitting) == 1:
             marks.add(fitting[0])

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.errors import LimitError
+from placement.model import MAX_FILES
 
 Column = str | int | None
 """A header name, or a number from 1. Digits are a number unless a header has exactly that name."""
 
-MAX_ITEMS = 10_000_000
+MAX_ITEMS = MAX_FILES
 
 
 @dataclass(frozen=True)

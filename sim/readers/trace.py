@@ -3,6 +3,7 @@
 from array import array
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from sim.readers.split import Block
 from sim.readers.table import Table, open_table
 from sim.readers.times import Times
 from sim.readers.trace_columns import find_item, find_times, find_user, warnings_on
-from sim.readers.words import is_total
+from sim.readers.words import Role, is_total
 
 
 def count_trace(
@@ -30,11 +31,7 @@ def count_trace(
     encoding: str | None = None,
 ) -> Counts:
     """Count each item's requests. Memory grows with the distinct items, not with the rows."""
-    with open_table(path, encoding, [item_column, user_column, time_column], counts=False) as table:
-        given = given_columns(
-            table, {"item": item_column, "user": user_column, "time": time_column}
-        )
-        item = given["item"] if "item" in given else find_item(table, given.values())
+    with _open_trace(path, encoding, item_column, user_column, time_column) as (table, item, _):
         cells: Counter[str] = Counter()
         for block in _requests(table, {item: "no item"}):
             cells.update(map(itemgetter(item), block.rows))
@@ -55,14 +52,20 @@ def read_requests(
     encoding: str | None = None,
 ) -> Requests:
     """Read every request, stably sorted by time where the trace has times."""
-    with open_table(path, encoding, [item_column, user_column, time_column], counts=False) as table:
-        given = given_columns(
-            table, {"item": item_column, "user": user_column, "time": time_column}
-        )
-        item = given["item"] if "item" in given else find_item(table, given.values())
+    with _open_trace(path, encoding, item_column, user_column, time_column) as (table, item, given):
         user = given["user"] if "user" in given else find_user(table, [item, *given.values()])
         taken = [item] if user is None else [item, user]
         return _replay(table, item, user, find_times(table, given.get("time"), taken))
+
+
+@contextmanager
+def _open_trace(
+    path: Path, encoding: str | None, item: Column, user: Column, time: Column
+) -> Iterator[tuple[Table, int, dict[Role, int]]]:
+    """The table, its item column, and the columns that the user named."""
+    with open_table(path, encoding, [item, user, time], counts=False) as table:
+        given = given_columns(table, {"item": item, "user": user, "time": time})
+        yield table, given["item"] if "item" in given else find_item(table, given.values()), given
 
 
 class _Coded:
