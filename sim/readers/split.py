@@ -15,7 +15,7 @@ WHOLE_LINE = "\n"
 LOG = "log"
 LOG_COLUMNS = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
 
-_BLOCK = 1 << 14  # characters; small enough that a block's rows stay in the processor's cache
+_BLOCK = 1 << 12  # characters; small enough that a block's rows stay in the processor's cache
 _LONGEST_LINE = 100_000
 _LONGEST_CELL_LINES = 100
 _LOG_LINE = re.compile(

@@ -21,6 +21,8 @@ from sim.readers.times import Times
 from sim.readers.trace_columns import find_item, find_times, find_user, warnings_on
 from sim.readers.words import Role, is_total
 
+_TAIL = 20  # rows held back: a footer, and enough requests above it to tell it from them
+
 
 def count_trace(
     path: Path,
@@ -161,8 +163,9 @@ def _without_footer(table: Table) -> Iterator[Block]:
     """The table's blocks, less a total or a remark at the very end."""
     last = Block([], [])
     for block in table.blocks():
-        if len(block.rows) < 5:  # a footer may straddle two blocks
-            last = Block([*last.numbers, *block.numbers], last.rows + block.rows)
+        if len(block.rows) < _TAIL:  # a footer may straddle blocks
+            yield Block(last.numbers[:-_TAIL], last.rows[:-_TAIL])
+            last = Block([*last.numbers[-_TAIL:], *block.numbers], last.rows[-_TAIL:] + block.rows)
         else:
             yield last
             last = block

@@ -1,3 +1,4 @@
+import tracemalloc
 from collections import Counter
 
 import pytest
@@ -188,3 +189,28 @@ def test_too_many_items(write, monkeypatch, reader):
     monkeypatch.setattr(results, "MAX_ITEMS", 2)
     with pytest.raises(LimitError, match="distinct items"):
         reader(write("a\nb\nc\n"))
+
+
+@pytest.mark.parametrize("width", [10, 1200, 6000])
+def test_counting_holds_no_more_for_more_rows_however_long_they_are(tmp_path, width):
+    peaks = []
+    for rows in (1000, 4000):
+        path = tmp_path / f"{rows}.csv"
+        lines = (f"{i},{'ab'[i % 2]},{'x' * width}\n" for i in range(rows))
+        path.write_text("time,item,agent\n" + "".join(lines) + f"Total,,{rows}\n")
+        tracemalloc.start()
+        try:
+            counts = count_trace(path)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+        assert list(counts.counts) == [rows // 2] * 2
+    assert peaks[1] < peaks[0] + 1_000_000
+
+
+def test_a_closing_total_is_dropped_wherever_the_blocks_end(tmp_path):
+    path = tmp_path / "trace.csv"
+    for rows in range(3, 50):
+        lines = (f"a,{'1' * 400}\n" for _ in range(rows))
+        path.write_text("item,bytes\n" + "".join(lines) + "Total,7\nExported on: Monday\n")
+        assert requested(path) == ["a"] * rows
