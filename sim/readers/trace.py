@@ -1,7 +1,7 @@
 """Count the requests of a trace, or read them all for a replay."""
 
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
@@ -21,7 +21,7 @@ from sim.readers.times import Times
 from sim.readers.trace_columns import find_item, find_times, find_user, warnings_on
 from sim.readers.words import Role, is_total
 
-_TAIL = 20  # rows held back: a footer, and enough requests above it to tell it from them
+_HELD_BLOCKS = 6  # a footer, and enough requests above it to tell it from them
 
 
 def count_trace(
@@ -161,14 +161,12 @@ def _having(table: Table, block: Block, index: int, reason: str) -> Block:
 
 def _without_footer(table: Table) -> Iterator[Block]:
     """The table's blocks, less a total or a remark at the very end."""
-    last = Block([], [])
+    held: deque[Block] = deque()
     for block in table.blocks():
-        if len(block.rows) < _TAIL:  # a footer may straddle blocks
-            yield Block(last.numbers[:-_TAIL], last.rows[:-_TAIL])
-            last = Block([*last.numbers[-_TAIL:], *block.numbers], last.rows[-_TAIL:] + block.rows)
-        else:
-            yield last
-            last = block
+        held.append(block)
+        if len(held) > _HELD_BLOCKS:
+            yield held.popleft()
+    last = Block([n for b in held for n in b.numbers], [row for b in held for row in b.rows])
     end = len(last.rows)
     while end > 1 and _is_footer(last.rows[end - 1], last.rows[: end - 1]):
         end -= 1

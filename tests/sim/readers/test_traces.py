@@ -214,3 +214,9 @@ def test_a_closing_total_is_dropped_wherever_the_blocks_end(tmp_path):
         lines = (f"a,{'1' * 400}\n" for _ in range(rows))
         path.write_text("item,bytes\n" + "".join(lines) + "Total,7\nExported on: Monday\n")
         assert requested(path) == ["a"] * rows
+
+
+@pytest.mark.parametrize("between", range(100, 1001, 100))
+def test_a_last_request_for_an_item_called_total_is_kept(write, between):
+    text = "item,bytes\nTotal,5\n" + "video-1.mp4,100\n" * between + "Total,5\n"
+    assert requested(write(text)).count("Total") == 2
