@@ -12,6 +12,7 @@ from placement.highs import LinearProgram
 from placement.model import Floats, Ints, Problem, remaining_total, run_ends
 from placement.rivals import popular_files
 
+EVERY_SCHEME, UNCODED = "every scheme", "uncoded-placement"
 UNCODED_FILES, UNCODED_USERS = 10, 32
 GENIE_FILES, GENIE_SEARCH_FILES = 100_000, 5_000
 _POOLED_CELLS = 200_000_000
@@ -29,15 +30,17 @@ class Bound:
     note: str | None = None
 
 
+def applies_to(name: str) -> str:
+    """The schemes that a valid bound covers."""
+    return "schemes that store plain pieces of files" if name == UNCODED else EVERY_SCHEME
+
+
 def lower_bounds(problem: Problem) -> dict[str, Bound]:
     """Every bound, by name."""
-    every = "every scheme"
+    every = EVERY_SCHEME
     table = {
         "pooled": (Bound(None, True, every), problem.files),
-        "uncoded-placement": (
-            Bound(None, True, "schemes that store plain pieces of files"),
-            UNCODED_FILES,
-        ),
+        UNCODED: (Bound(None, True, applies_to(UNCODED)), UNCODED_FILES),
         "genie-threshold": (Bound(None, True, every), GENIE_FILES),
         "genie-search": (Bound(None, True, every), GENIE_SEARCH_FILES),
         "genie-groups": (Bound(None, False, "as published; not valid in general"), GENIE_FILES),

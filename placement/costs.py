@@ -12,6 +12,9 @@ import numpy as np
 from placement.distinct import DistinctTable, check_work
 from placement.model import Floats, Ints, Problem, remaining_total, running_total
 
+#: In place of a delivery: a quick lower bound on the costs of `ccs`, `mccs` and `trimmed`.
+FLOOR = "floor"
+
 
 def at_least_one(probability: Floats, tries: Ints | int) -> Floats:
     """1 − (1 − probability)^tries, accurate for tiny probabilities."""
@@ -41,11 +44,32 @@ def prefix_costs(delivery: str, users: int, demand: Floats, cuts: Ints, levels: 
 
     `demand` lists all the files, in any order. `cuts` rise, and are at least 1.
     """
+    if delivery == FLOOR:
+        return _floor(users, demand, cuts, levels)
     return PREFIX_COSTS[delivery](users, demand, cuts, levels)
 
 
 def _ccs(users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
     return ccs_cost(users, running_total(demand)[cuts, None], levels)
+
+
+def _floor(users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
+    """Under `trimmed`, s random users miss j leaders with a chance of at most (1 − s/K)^j.
+
+    The events that each file is requested are negatively associated, so the mean of that power
+    is at most what it would be if they were independent.
+    """
+    wanted = at_least_one(demand[: cuts[-1]], users)
+    costs = np.empty((len(cuts), len(levels)))
+    for column, level in enumerate(levels.tolist()):
+        costs[:, column] = any_of_first(wanted * min((level + 1) / users, 1))[cuts]
+    return costs * ((users - levels) / (levels + 1))
+
+
+def any_of_first(chances: Floats) -> Floats:
+    """Entry m is the chance that one of the first m of these independent events occurs."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(running_total(np.log1p(-chances)))
 
 
 def _inside(users: int, levels: Ints) -> Floats:

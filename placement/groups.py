@@ -9,11 +9,12 @@ from functools import cache
 
 import numpy as np
 
+from placement.contest import rival_below
 from placement.errors import InputError, LimitError
 from placement.model import Placement, Problem, subset_counts
 from placement.rates import average_rate
 from placement.rivals import most_popular
-from placement.schemes import run_scheme
+from placement.schemes import Scheme, name_of, run_scheme
 from placement.subfiles import subfile_summary
 
 _REFINED = 3  # `optimal` is run on this many of the splits that `popularity-first` ranks best
@@ -53,73 +54,109 @@ def split_users(users: int, group_size: int) -> tuple[int, ...]:
     return even_split(users, math.ceil(users / group_size))
 
 
-def design(problem: Problem, scheme: str, group_size: int) -> Design:
+def design(problem: Problem, scheme: Scheme, group_size: int) -> Design:
     """Run a scheme in groups of at most `group_size` users."""
     groups = split_users(problem.users, group_size)
     return Design.of(groups, lambda size: run_scheme(scheme, replace(problem, users=size)))
 
 
 def limited_design(
-    problem: Problem, scheme: str, group_size: int, limit: int, pieces: Callable[[Placement], int]
+    problem: Problem,
+    scheme: Scheme,
+    group_size: int,
+    limit: int,
+    pieces: Callable[[Placement], int],
 ) -> Design:
     """The user groups and levels of lowest rate that cut no file into more than `limit` pieces.
 
     `pieces` counts them after rounding to bits, which can add a piece at the server.
     """
-
-    def best(name: str, size: int, level_sets: list[tuple[int, ...] | None]) -> _Option:
-        group = replace(problem, users=size)
-        options = [run_scheme(name, replace(group, allowed_levels=s)) for s in level_sets]
-        if limit == 1 and name in ("popularity-first", "most-popular"):
-            options.append(_whole_files(group))
-        rated = [
-            _Option(average_rate(group, option), option, levels)
-            for option, levels in zip(options, [*level_sets, None], strict=False)
-            if subfile_summary(option)[0] <= limit and pieces(option) <= limit
-        ]
-        return min(rated, key=lambda option: option.rate, default=_Option(math.inf, options[0]))
-
-    @cache
-    def first(size: int) -> _Option:
-        try:
-            if scheme not in ("optimal", "popularity-first"):
-                return best(scheme, size, [None])
-            return best("popularity-first", size, _level_sets(size, limit))
-        except LimitError:  # groups too large to rate are passed over; single users never are
-            return _Option(math.inf, most_popular(replace(problem, users=size)))
-
-    @cache
-    def refined(size: int) -> _Option:
-        start = first(size)
-        used = tuple((np.flatnonzero(start.placement.rows[:, 1:].any(axis=0)) + 1).tolist())
-        level_sets = list(dict.fromkeys([start.levels, used or None]))
-        return min(start, best("optimal", size, level_sets), key=lambda option: option.rate)
-
-    def ranked(splits: list[tuple[int, ...]], solve: Callable[[int], _Option]) -> list[_Split]:
-        rates = [sum(split.count(g) * solve(g).rate for g in set(split)) for split in splits]
-        return sorted(zip(rates, splits, strict=True), key=lambda pair: float(f"{pair[0]:.11e}"))
-
-    fewest = math.ceil(problem.users / group_size)
-    counts = range(fewest, problem.users + 1)
-    solve, splits = first, ranked([even_split(problem.users, count) for count in counts], first)
-    if splits[0][0] == math.inf:
-        raise InputError(
-            f"The scheme {scheme} cannot keep every file in {limit} piece. Raise --max-subfiles "
-            "to 2 or more, or use --scheme optimal."
-        )
-    if scheme == "optimal" and limit > 1:
-        solve, splits = refined, ranked([split for _, split in splits[:_REFINED]], refined)
-    return Design.of(splits[0][1], lambda size: replace(solve(size).placement, gap=None))
-
-
-_Split = tuple[float, tuple[int, ...]]
+    counts = range(math.ceil(problem.users / group_size), problem.users + 1)
+    splits = [even_split(problem.users, count) for count in counts]
+    return GroupSearch(problem, scheme, limit, pieces).best_of(splits)
 
 
 @dataclass(frozen=True)
-class _Option:
+class Option:
+    """A placement for one size of group, and the levels that it was chosen from."""
+
     rate: float
     placement: Placement
     levels: tuple[int, ...] | None = None
+
+
+class GroupSearch:
+    """A scheme's best placement within a limit on pieces, for each size of group in turn."""
+
+    def __init__(
+        self, problem: Problem, scheme: Scheme, limit: int, pieces: Callable[[Placement], int]
+    ) -> None:
+        self._problem, self._scheme, self._limit, self._pieces = problem, scheme, limit, pieces
+        self.first, self._refined = cache(self._first), cache(self._refine)
+        self._rivalled = cache(self._rival)
+
+    def best_of(self, splits: list[tuple[int, ...]]) -> Design:
+        """The design of lowest rate, among these ways to split the users."""
+        solve, ranking = self.first, _ranked(splits, self.first)
+        if ranking[0][0] == math.inf:
+            raise InputError(
+                f"The scheme {name_of(self._scheme)} cannot keep every file in {self._limit} "
+                "piece. Raise --max-subfiles to 2 or more, or use --scheme optimal."
+            )
+        if self._scheme == "optimal" and self._limit > 1:
+            solve = self._refined
+            ranking = _ranked([split for _, split in ranking[:_REFINED]], solve)
+            if (rivalled := _ranked(splits, self._rivalled))[0][0] < ranking[0][0] * (1 - 1e-10):
+                solve, ranking = self._rivalled, rivalled
+        return Design.of(ranking[0][1], lambda size: replace(solve(size).placement, gap=None))
+
+    def _group(self, size: int) -> Problem:
+        return replace(self._problem, users=size)
+
+    def _fits(self, placement: Placement) -> bool:
+        return subfile_summary(placement)[0] <= self._limit and (
+            self._pieces(placement) <= self._limit
+        )
+
+    def _best(self, scheme: Scheme, size: int, level_sets: list[tuple[int, ...] | None]) -> Option:
+        group = self._group(size)
+        options = [run_scheme(scheme, replace(group, allowed_levels=s)) for s in level_sets]
+        if self._limit == 1 and scheme in ("popularity-first", "most-popular"):
+            options.append(_whole_files(group))
+        rated = [
+            Option(average_rate(group, option), option, levels)
+            for option, levels in zip(options, [*level_sets, None], strict=False)
+            if self._fits(option)
+        ]
+        return min(rated, key=lambda option: option.rate, default=Option(math.inf, options[0]))
+
+    def _first(self, size: int) -> Option:
+        try:
+            if self._scheme not in ("optimal", "popularity-first"):
+                return self._best(self._scheme, size, [None])
+            return self._best("popularity-first", size, _level_sets(size, self._limit))
+        except LimitError:  # groups too large to rate are passed over; single users never are
+            return Option(math.inf, most_popular(self._group(size)))
+
+    def _refine(self, size: int) -> Option:
+        start = self.first(size)
+        used = tuple((np.flatnonzero(start.placement.rows[:, 1:].any(axis=0)) + 1).tolist())
+        level_sets = list(dict.fromkeys([start.levels, used or None]))
+        return min(start, self._best("optimal", size, level_sets), key=lambda option: option.rate)
+
+    def _rival(self, size: int) -> Option:
+        start = self.first(size)
+        if self._problem.cache >= self._problem.files:
+            return start
+        rival = rival_below(self._group(size), start.rate, self._fits, 2**size <= self._limit)
+        return start if rival is None else Option(rival[1], rival[0])
+
+
+def _ranked(
+    splits: list[tuple[int, ...]], solve: Callable[[int], Option]
+) -> list[tuple[float, tuple[int, ...]]]:
+    rates = [sum(split.count(g) * solve(g).rate for g in set(split)) for split in splits]
+    return sorted(zip(rates, splits, strict=True), key=lambda pair: float(f"{pair[0]:.11e}"))
 
 
 def _level_sets(users: int, limit: int) -> list[tuple[int, ...] | None]:

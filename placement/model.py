@@ -103,26 +103,16 @@ class Placement:
         return cls.of(rows, np.repeat(np.arange(len(kept)), [count for count, _ in kept]))
 
     @classmethod
-    def of_matrix(cls, shares: Floats | Sequence[Sequence[float]]) -> Placement:
+    def of_matrix(
+        cls, shares: Floats | Sequence[Sequence[float]], source: str = "--placement"
+    ) -> Placement:
         """Check a user's share matrix: a row per file, a column per level 0..K."""
         try:
             matrix = np.array(shares, dtype=np.float64)
         except (TypeError, ValueError, OverflowError):
             matrix = np.empty(0)
-        if matrix.ndim != 2 or matrix.shape[0] < 1 or matrix.shape[1] < 2:
-            raise InputError(
-                "--placement must be a table of numbers, with a row per file and a column per "
-                "level 0..K."
-            )
-        for row in np.flatnonzero(~(np.isfinite(matrix) & (matrix >= 0)).all(axis=1))[:1]:
-            raise InputError(f"--placement: row {row + 1} has a negative or non-finite share.")
-        totals = matrix.sum(axis=1)
-        for row in np.flatnonzero(np.abs(totals - 1) > ROW_SUM_TOLERANCE * 1.001)[:1]:
-            raise InputError(
-                f"--placement: row {row + 1} adds up to {totals[row]:.9g}, not 1. Give the share "
-                "of the file at each level (not the size of one subfile), to 6 decimals or more."
-            )
-        return cls.of(matrix / totals[:, None], np.arange(len(matrix)))
+        check_shares(matrix, source)
+        return cls.of(matrix / matrix.sum(axis=1, keepdims=True), np.arange(len(matrix)))
 
     @property
     def users(self) -> int:
@@ -136,6 +126,27 @@ class Placement:
         """What one user stores: the sum of F_n · x[n, l] · l/K."""
         stored = (self.rows * np.arange(self.users + 1)).sum(axis=1) / self.users
         return float((stored[self.row_of] * sizes).sum())
+
+
+def check_shares(rows: Floats, source: str, row_of: Ints | None = None) -> None:
+    """Refuse shares that are negative or do not add up to 1. File n has `rows[row_of[n]]`."""
+    if rows.ndim != 2 or rows.shape[0] < 1 or rows.shape[1] < 2:
+        raise InputError(
+            f"{source} must be a table of numbers, with a row per file and a column per level 0..K."
+        )
+    row_of = np.arange(len(rows)) if row_of is None else row_of
+    negative = np.asarray(~(np.isfinite(rows) & (rows >= 0)).all(axis=1))
+    if negative.any() and negative[row_of].any():
+        file = int(negative[row_of].argmax())
+        raise InputError(f"{source}: row {file + 1} has a negative or non-finite share.")
+    totals = rows.sum(axis=1)
+    uneven = np.abs(totals - 1) > ROW_SUM_TOLERANCE * 1.001
+    if uneven.any() and uneven[row_of].any():
+        file = int(uneven[row_of].argmax())
+        raise InputError(
+            f"{source}: row {file + 1} adds up to {totals[row_of[file]]:.9g}, not 1. Give the "
+            "share of the file at each level (not the size of one subfile), to 6 decimals or more."
+        )
 
 
 def subset_counts(users: int) -> list[int]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 from placement.classes import pooled_files, tied_files
 from placement.columns import solve_classes
+from placement.contest import rival_below
 from placement.distinct import pass_work
 from placement.envelope import popularity_first
+from placement.errors import LimitError
 from placement.model import Placement, Problem
 from placement.rates import average_rate
 from placement.runs import best_runs
@@ -20,16 +23,37 @@ _TABLE_WORK = 2e10
 def optimal(problem: Problem) -> Placement:
     """The placement of lowest rate, with a proven `gap` where the library is small enough.
 
-    It is never worse than `popularity_first`, and is that very placement where they tie.
+    It is never worse than a rival or `popularity_first`, and is the latter where they tie.
 
     >>> import numpy as np
     >>> optimal(Problem(2, np.array([0.8, 0.2]), np.ones(2), 1.5)).matrix().tolist()
     [[0.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
     """
+    best, rate = _searched(problem)
+    proven = best.gap is not None and best.gap < 1e-12
+    if proven or problem.allowed_levels or not (rival := rival_below(problem, rate)):
+        return best
+    gap = None if best.gap is None else max(1 - (1 - best.gap) * rate / (rival[1] or 1), 0.0)
+    return replace(_improved(problem, *rival), gap=gap)
+
+
+def _improved(problem: Problem, start: Placement, rate: float) -> Placement:
+    """`start`, or the optimum with `ccs` messages and a server's part that is sent only once."""
+    if not rate or problem.delivery == "ccs":
+        return start
+    pools = pooled_files(problem, tied_files(problem), EXACT_CLASSES)
+    with suppress(LimitError):
+        found = solve_classes(replace(problem, delivery="ccs"), pools, start, rate).placement
+        if average_rate(problem, found) < rate:
+            return found
+    return start
+
+
+def _searched(problem: Problem) -> tuple[Placement, float]:
     best = popularity_first(problem)
     rate = average_rate(problem, best)
     if rate == 0 or problem.cache == 0:
-        return replace(best, gap=0.0)
+        return replace(best, gap=0.0), rate
     ties, bound = tied_files(problem), None
 
     def better(rival: Placement) -> tuple[Placement, float]:
@@ -38,7 +62,7 @@ def optimal(problem: Problem) -> Placement:
 
     provable = _provable(problem, len(ties))
     if problem.delivery != "ccs" and not provable:
-        best, rate = better(optimal(replace(problem, delivery="ccs")))
+        best, rate = better(_searched(replace(problem, delivery="ccs"))[0])
     elif problem.equal_sizes and len(ties) > TABLE_CLASSES:
         best, rate = better(best_runs(problem))
     elif not provable:
@@ -47,9 +71,8 @@ def optimal(problem: Problem) -> Placement:
     if provable and rate:
         rival, bound = solve_classes(problem, ties, best, rate)
         best, rate = better(rival)
-    return replace(
-        best, gap=0.0 if not rate else None if bound is None else max(1 - bound / rate, 0.0)
-    )
+    gap = 0.0 if not rate else None if bound is None else max(1 - bound / rate, 0.0)
+    return replace(best, gap=gap), rate
 
 
 def _provable(problem: Problem, classes: int) -> bool:

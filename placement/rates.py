@@ -37,7 +37,7 @@ def average_rate(problem: Problem, placement: Placement) -> float:
         )
     amounts = rows[:, levels].T[:, row_of] * sizes
     orders = _shared_orders(amounts)
-    if problem.delivery != "ccs":
+    if problem.delivery in ("mccs", "trimmed"):
         check_work(problem.files, problem.users, len(orders))
     for order, members in orders:
         thickness = -np.diff(amounts[members][:, order], append=0.0).T

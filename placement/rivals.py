@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from placement.costs import at_least_one, server_costs
+from placement.costs import any_of_first, at_least_one, server_costs
 from placement.model import Floats, Ints, Placement, Problem, remaining_total, running_total
 from placement.rates import average_rate, layer_rates
 
 _NOISE = 1e-12
 _ALL_COUNTS = 256  # rlfu with unequal sizes tries every m up to this many, and zooms in above
+_FAR = 1.03  # between two points of its grid, the rate dips by less than this
 
 
 def symmetric(problem: Problem) -> Placement:
@@ -44,16 +45,28 @@ def most_popular(problem: Problem) -> Placement:
     return Placement.of_runs(problem.users, [*runs, (rest, {0: 1.0})])
 
 
-def rlfu(problem: Problem) -> Placement:
-    """The top m files spread over the whole cache, with the m of lowest rate."""
+def rlfu(problem: Problem, below: float = math.inf) -> Placement:
+    """The top m files spread over the whole cache, with the m of lowest rate.
+
+    Counts whose rate cannot be under `below` need not be told apart.
+    """
     counts = np.arange(_enough_to_fill(problem), problem.files + 1)
     if problem.equal_sizes:
         return _spread_top(problem, int(counts[np.argmin(_spread_rates(problem, counts))]))
+    by_size = np.argsort(-problem.sizes, kind="stable")
     while True:
         tried = counts
         if len(counts) > _ALL_COUNTS:
             tried = np.unique(np.geomspace(counts[0], counts[-1], 24).round().astype(np.int64))
-        best = int(np.argmin([average_rate(problem, _spread_top(problem, int(m))) for m in tried]))
+        floors = np.array([_spread_floor(problem, by_size[by_size < m]) for m in tried])
+        rates, best = np.full(len(tried), math.inf), int(np.argmin(floors))
+        if floors[best] > _FAR * below:
+            return _spread_top(problem, int(tried[best]))
+        for index in np.argsort(floors, kind="stable"):
+            if floors[index] > min(rates.min(), _FAR * below) * (1 + 1e-9):
+                break
+            rates[index] = average_rate(problem, _spread_top(problem, int(tried[index])))
+        best = int(np.argmin(rates))
         if len(tried) == len(counts):
             return _spread_top(problem, int(tried[best]))
         counts = np.arange(tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)] + 1)
@@ -127,3 +140,19 @@ def _spread_rates(problem: Problem, counts: Ints) -> Floats:
     coded = (1 - parts) / parts * at_least_one(parts * running_total(problem.demand)[counts], users)
     rates: Floats = coded + remaining_total(server_costs(problem))[counts]
     return rates
+
+
+def _spread_floor(problem: Problem, files: Ints) -> float:
+    """A lower bound on the rate of `_spread_top`, for the top `files` in order of falling size.
+
+    For `ccs` it is the rate itself. Summed over the levels, a slice costs (1 − q)/q times the
+    chance that a request, or else a leader, survives a thinning by q.
+    """
+    sizes, demand = problem.sizes[files], problem.demand[files]
+    part = min(max(problem.cache / max(sizes.sum(), 1e-100), 1e-100), 1.0)
+    if problem.delivery == "ccs":
+        survives = at_least_one(part * demand.cumsum(), problem.users)
+    else:
+        survives = any_of_first(part * at_least_one(demand, problem.users))[1:]
+    uncached = (server_costs(problem) * problem.sizes)[len(files) :].sum()
+    return float((1 - part) / part * (-np.diff(sizes, append=0.0) @ survives) + uncached)

@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import binom
 
 from placement.bounds import lower_bounds
+from placement.costs import FLOOR
 from placement.errors import InputError
 from placement.groups import design, limited_design, split_users
 from placement.model import Placement, Problem
 from placement.rates import average_rate
 from placement.schemes import SCHEMES, run_scheme
 from placement.subfiles import subfile_summary
-from tests.strategies import DELIVERIES, problems, zipf_problem
+from tests.strategies import DELIVERIES, problems, random_shares, zipf_problem
 
 
 def spread_top(problem, count):
@@ -146,3 +147,40 @@ def test_one_piece_means_whole_files():
         assert [subfile_summary(p)[0] for p in found.placements.values()] == [1]
     with pytest.raises(InputError, match="--max-subfiles"):
         limited_design(problem, "decentralized", 5, 1, pieces)
+
+
+@st.composite
+def larger_systems(draw):
+    """Past the sizes at which the optimum is proven."""
+    users, files = draw(st.integers(2, 9)), draw(st.integers(11, 40))
+    problem = zipf_problem(
+        users,
+        files,
+        draw(st.sampled_from([0.3, 0.8, 1.2, 2])),
+        files * draw(st.sampled_from([0.02, 0.1, 0.3, 0.7])),
+        draw(st.sampled_from(DELIVERIES)),
+        draw(st.sampled_from([1.0, 0.3])),
+    )
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    sizes = rng.lognormal(0, draw(st.sampled_from([0, 1, 2])), files)
+    return replace(problem, sizes=sizes / sizes.mean())
+
+
+@settings(max_examples=40)
+@given(larger_systems(), st.sampled_from([None, None, 2, 8, 70]))
+def test_optimal_never_loses_under_the_same_flags(problem, limit):
+    def rate(scheme):
+        if limit is None:
+            return design(problem, scheme, problem.users).rate(problem)
+        return limited_design(problem, scheme, problem.users, limit, pieces).rate(problem)
+
+    assert rate("optimal") <= min(map(rate, set(SCHEMES) - {"optimal"})) * (1 + 1e-9)
+
+
+@given(
+    problems(users=6, files=5, unequal=True, deliveries=DELIVERIES, idle=True), st.integers(0, 99)
+)
+def test_the_floor_is_below_every_rate(problem, seed):
+    placement = Placement.of_matrix(random_shares(seed, problem.files, problem.users))
+    floor = average_rate(replace(problem, delivery=FLOOR), placement)
+    assert floor <= average_rate(problem, placement) + 1e-12
