@@ -15,6 +15,7 @@ from sim.version import VERSION as __version__
 if TYPE_CHECKING:
     from codedcache.api import bounds, broadcast, decode, pack, place, simulate
     from codedcache.sweeps import compare, reproduce, run
+    from placement.model import Placement, Problem
     from sim.results import (
         BoundsResult,
         BroadcastResult,
@@ -35,6 +36,8 @@ __all__ = [
     "LimitError",
     "PackResult",
     "PlaceResult",
+    "Placement",
+    "Problem",
     "ReproduceResult",
     "SimulationResult",
     "SweepResult",
@@ -54,7 +57,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Load NumPy and the rest on first use, so that `codedcache --help` starts at once."""
-        for source in ("sim.results", "codedcache.api", "codedcache.sweeps") * (name in __all__):
+        sources = "placement.model", "sim.results", "codedcache.api", "codedcache.sweeps"
+        for source in sources if name in __all__ else ():
             if hasattr(module := import_module(source), name):
                 return getattr(module, name)
         raise AttributeError(f"module 'codedcache' has no attribute {name!r}")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Unpack
@@ -19,6 +20,7 @@ from delivery.outputs import Outputs, lies_in
 from placement.errors import InputError
 from scenarios.drawing import format_of, save_figure
 from scenarios.result_plots import draw_running_mean, draw_shares
+from sim.advice import advice
 from sim.analysis import bounds_of, describe
 from sim.options import RunOptions, SystemOptions, path
 from sim.packs import broadcast_demand, decode_broadcast, pack_library
@@ -35,7 +37,9 @@ from sim.system import build_system
 from sim.workers import start_workers
 
 
-def place(*, plot: PathName | None = None, **options: Unpack[SystemKeywords]) -> PlaceResult:
+def place(
+    *, plot: PathName | None = None, advise: bool = False, **options: Unpack[SystemKeywords]
+) -> PlaceResult:
     """The placement and its exact average rate. No file's contents are touched.
 
     >>> result = place(users=2, popularity=[0.8, 0.2], cache=1.5)
@@ -45,7 +49,8 @@ def place(*, plot: PathName | None = None, **options: Unpack[SystemKeywords]) ->
     checked = SystemOptions.of(options)
     with Outputs(force=True) as outputs:
         picture = _plot_draft(outputs, plot, checked)
-        result = describe(build_system(checked))
+        system = build_system(checked)
+        result = replace(describe(system), advice=advice(system) if advise else ())
         if picture:
             save_figure(partial(draw_shares, result), *picture)
     return result
@@ -57,6 +62,7 @@ def simulate(
     plot: PathName | None = None,
     jobs: int | None = None,
     progress: bool = False,
+    advise: bool = False,
     **options: Unpack[RunKeywords],
 ) -> SimulationResult:
     """Cut real bytes, broadcast, decode for every user, and check the bits against the formula.
@@ -74,9 +80,12 @@ def simulate(
             draft = outputs.draft(_output("--log", log, checked))
             rows = stack.enter_context(draft.open("w", newline="", encoding="ascii"))
         workers = stack.enter_context(start_workers(jobs))
-        simulation = Simulation(build_system(checked), checked, workers, rows)
+        system = build_system(checked)
+        simulation = Simulation(system, checked, workers, rows)
         with progress_bar(progress, "round", simulation.warnings) as bar:
             result = simulation.run(bar)
+        if advise and not checked.timed:
+            result = replace(result, advice=advice(system))
         if picture:
             save_figure(partial(draw_running_mean, result), *picture)
     return result
@@ -91,9 +100,11 @@ def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:
     return bounds_of(build_system(SystemOptions.of(options)))
 
 
-def pack(*, out: PathName, force: bool = False, **options: Unpack[SystemKeywords]) -> PackResult:
+def pack(
+    *, out: PathName, force: bool = False, advise: bool = False, **options: Unpack[SystemKeywords]
+) -> PackResult:
     """Write plan.json and a cache file for each user of a `library` into the folder `out`."""
-    return pack_library(SystemOptions.of(options), path("--out", out), force)
+    return pack_library(SystemOptions.of(options), path("--out", out), force, advise)
 
 
 def broadcast(

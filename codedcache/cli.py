@@ -32,7 +32,11 @@ def _command(
     def call(as_json: bool, **options: Any) -> int:
         from codedcache.summary import failed, printable, summary
 
-        result = getattr(codedcache, name)(**options | ({"progress": True} if bar else {}))
+        if bar:
+            options["progress"] = True
+        if name in ("place", "simulate", "pack"):
+            options["advise"] = not as_json
+        result = getattr(codedcache, name)(**options)
         if as_json:
             for note in getattr(result, "notes", ()):
                 click.echo(printable(f"Note: {note}"), err=True)

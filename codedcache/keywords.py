@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TypedDict
 
 from numpy.typing import ArrayLike
 
+from placement.model import Placement, Problem
+
+SchemeFunction = Callable[[Problem], Placement | ArrayLike]
 PathName = str | PathLike[str]
 Swept = float | str | Sequence[float | str | None] | None
 
@@ -21,7 +24,7 @@ class _Inputs(TypedDict, total=False):
     time_column: str | int | None
     encoding: str | None
     library: PathName | None
-    placement: PathName | ArrayLike | None
+    placement: PathName | ArrayLike | Mapping[str, ArrayLike] | None
 
 
 class SystemKeywords(_Inputs, total=False):
@@ -32,7 +35,7 @@ class SystemKeywords(_Inputs, total=False):
     top: int | None
     file_size: int | str | None
     size_spread: float | None
-    scheme: str | None
+    scheme: str | SchemeFunction | None
     delivery: str | None
     activity: float | None
     planned_activity: float | None
@@ -62,7 +65,7 @@ class SweepKeywords(_Inputs, _Demands, total=False):
     top: Swept
     file_size: Swept
     size_spread: Swept
-    scheme: Swept
+    scheme: str | SchemeFunction | Sequence[str | SchemeFunction] | None
     delivery: Swept
     activity: Swept
     planned_activity: Swept

@@ -10,6 +10,8 @@ from decimal import Decimal
 from functools import singledispatch
 from typing import Any
 
+from codedcache.conclusion import conclusion
+from placement.bounds import applies_to
 from sim.results import (
     BoundsResult,
     BroadcastResult,
@@ -42,9 +44,9 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
 
 
-def _wrapped(text: str) -> str:
+def _wrapped(text: str, indent: str = "  ") -> str:
     return textwrap.fill(
-        text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
 
 
@@ -64,23 +66,15 @@ def _rate(value: float) -> str:
     return f"{value:.6f}" if value >= 1e-3 or not value else f"{value:.4e}"
 
 
-def _against(rate: float, other: float) -> str:
-    """How `rate` compares with `other`."""
-    if math.isclose(rate, other, rel_tol=5e-4):
-        return "about the same"
-    if rate > other:
-        return f"{rate / other - 1:.1%} more" if other else "more"
-
-    gain = f", a gain of {other / rate:.2f} times" if 0 < 1.01 * rate < other else ""
-    return f"{1 - rate / other:.1%} less{gain}"
-
-
 @singledispatch
 def _lines(result: Result) -> Iterator[str]:
     raise TypeError(result)
 
 
 def _system(result: PlaceResult) -> Iterator[str]:
+    yield _wrapped(conclusion(result), "")
+    yield from (_wrapped(sentence, "") for sentence in result.advice)
+    yield ""
     size, groups = result.mean_file_bytes, result.user_groups
     idle = f", each active with probability {result.activity:g}" * (result.activity < 1)
     yield (
@@ -89,46 +83,35 @@ def _system(result: PlaceResult) -> Iterator[str]:
     )
     sizes = " or ".join(map(str, dict.fromkeys(groups)))
     split = f", {len(groups)} user groups of {sizes}" * (len(groups) > 1)
-    gap = ""
-    if result.gap is not None:
-        gap = (
-            " (proven best)"
-            if result.gap < 1e-9
-            else f" (proven within {result.gap:.1e} of the best)"
-        )
     yield (
-        f"Scheme {result.scheme}{gap}, delivery {result.delivery}{split}, "
+        f"Scheme {result.scheme}, delivery {result.delivery}{split}, "
         f"up to {_count(result.subfiles_max, 'subfile')} per file"
     )
+    if result.gap is not None:
+        claim = "best" if result.gap < 1e-9 else f"within {result.gap:.1e} of the best"
+        yield f"Proven {claim} among placements for the delivery {result.delivery}, before rounding"
     if result.top[0].name != "file-1":
         first = ", ".join(f"{file.name} ({file.popularity:.1%})" for file in result.top[:3])
         yield _wrapped(f"Most popular: {first}")
 
 
-def _rates(result: PlaceResult, *more: tuple[str, str, str]) -> Iterator[str]:
-    saving = _against(result.analytic_rate, result.uncoded_rate)
+def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Iterator[str]:
+    expected = "-" if result.expected_rate is None else _rate(result.expected_rate)
     rows = [
-        ("analytic", _rate(result.analytic_rate), "by the formula"),
-        *more,
-        (
-            "uncoded",
-            _rate(result.uncoded_rate),
-            f"caching the top files; this scheme sends {saving}",
-        ),
+        ("expected", expected, "this design, with subfiles rounded to whole bits"),
+        *measured,
+        ("multicast", _rate(result.multicast_rate), "baseline: top files cached, others sent once"),
+        ("unicast", _rate(result.uncoded_rate), "the same caches, but one copy per request"),
+        ("analytic", _rate(result.analytic_rate), "this design in the limit of long files"),
     ]
-    if result.trimmed_rate is not None:
-        saved = 1 - result.trimmed_rate / result.analytic_rate if result.analytic_rate else 0
-        words = f"--delivery trimmed would save {max(saved, 0):.1%} on this placement"
-        rows.append(("trimmed", _rate(result.trimmed_rate), words))
-    return _table(rows)
-
-
-_RATE_HEAD = "\nRate (files' worth of bits on the link, per round)"
+    yield "\nRate (files' worth of bits on the link, per round)"
+    yield from _table(rows)
 
 
 @_lines.register
 def _place(result: PlaceResult) -> Iterator[str]:
     yield from _system(result)
+    yield from _rates(result)
     yield "\nPlacement (a subfile at level l is stored by l users; level 0 stays at the server)"
     rows: list[Sequence[object]] = [("files", "subfiles", "level l", "share of file", "a[n, l]")]
     for group in result.file_groups[:_MAX_GROUPS]:
@@ -150,8 +133,6 @@ def _place(result: PlaceResult) -> Iterator[str]:
         f"  A file has {_count(round(result.subfiles_mean, 1), 'subfile')} on average; "
         f"popularity-first never needs over {_count(result.subfiles_bounds[0])}."
     )
-    yield _RATE_HEAD
-    yield from _rates(result)
 
 
 @_lines.register
@@ -160,19 +141,16 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
     checks, (low, high) = result.checks, result.ci95
     timed = checks.mean_agrees is None
     rounds = _count(result.rounds, "batch" if timed else "round").replace("batchs", "batches")
-    rates = [("expected", _rate(result.expected_rate), "with subfiles rounded to whole bits")]
     if timed:
         yield from _timing(result, rounds)
-        yield "\nPrediction only: the rate if users made independent requests in step"
     else:
         how = (
             "weighted by probability"
             if result.exhaustive
             else f"95% interval {low:.4f} to {high:.4f}"
         )
-        rates.append(("measured", _rate(result.measured_rate), f"mean of {rounds}, {how}"))
-        yield _RATE_HEAD
-    yield from _rates(result, *rates)
+        measured = "measured", _rate(result.measured_rate), f"mean of {rounds}, {how}"
+        yield from _rates(result, measured)
     right = result.decoded - result.decode_failures
     exact = result.rounds - result.wrong_length_rounds
     parts = [
@@ -190,25 +168,26 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
 
 
 def _timing(result: SimulationResult, rounds: str) -> Iterator[str]:
-    def row(label: str, key: str, style: str) -> list[str]:
-        return [label, *(style.format(getattr(result, side + key)) for side in ("", "uncoded_"))]
+    sides = {"this design": "", "plain multicast": "multicast_", "unicast": "uncoded_"}
 
-    yield f"\n{_count(result.decoded, 'request')} in {rounds}, beside uncoded caching"
+    def row(label: str, key: str, style: str) -> list[str]:
+        return [label, *(style.format(getattr(result, side + key)) for side in sides.values())]
+
+    bits = result.measured_bits, result.multicast_bits, result.uncoded_bits
+    yield f"\n{_count(result.decoded, 'request')} in {rounds}"
     yield from _table(
         [
-            ["", "coded", "uncoded"],
+            ["", *sides],
+            ["bits sent", *(f"{count:,}" for count in bits)],
             row("mean latency", "latency_mean_s", "{:.4g} s"),
             row("95th percentile", "latency_p95_s", "{:.4g} s"),
             row("link utilisation", "link_utilisation", "{:.1%}"),
-            ["bits sent", f"{result.measured_bits:,}", f"{result.uncoded_bits:,}"],
         ]
     )
-    yield f"  This scheme sends {_against(result.measured_bits, result.uncoded_bits or 0)}."
-    sides = [("coded", result.overloaded), ("uncoded", result.uncoded_overloaded)]
-    if names := " and ".join(name for name, overloaded in sides if overloaded):
+    if names := [name for name, side in sides.items() if getattr(result, side + "overloaded")]:
         yield _wrapped(
-            f"  The link is overloaded ({names}): queues keep growing, so latency depends on "
-            "the length of the run. Raise --link-rate or --cache."
+            f"  The link is overloaded ({', '.join(names)}): queues keep growing, so latency "
+            "depends on the length of the run. Raise --link-rate or --cache."
         )
 
 
@@ -234,21 +213,19 @@ def _sweep(result: SweepResult) -> Iterator[str]:
         return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
     points = result.points
-    figures = ["analytic_rate", "bound", "expected_rate", "measured_rate", "verdict"]
-    if any(point["uncoded_latency_mean_s"] is not None for point in points):
-        figures = [
-            "measured_rate",
-            "latency_mean_s",
-            "uncoded_latency_mean_s",
-            "overloaded",
-            "verdict",
-        ]
+    figures = ["analytic_rate", "expected_rate", "multicast_rate", "gain", "bound"]
+    figures += ["measured_rate", "verdict"]
+    if any(point["multicast_bits"] is not None for point in points):
+        figures = ["gain", "latency_mean_s", "multicast_latency_mean_s", "overloaded", "verdict"]
     columns = [*(result.swept or ["scheme"])]
     columns += [name for name in figures if any(point[name] is not None for point in points)]
     columns += ["status"] * any(point["status"] != "ok" for point in points)
     if result.title:
         yield result.title
     yield from _table([columns, *([cell(point[name]) for name in columns] for point in points)], "")
+    yield "gain: what plain multicast sends, over what the design sends after rounding to bits"
+    if names := [point["bound_name"] for point in points if point["bound_name"]]:
+        yield f"bound: {', '.join(dict.fromkeys(names))}; for {applies_to(names[0])}"
     refused = [point["message"] for point in points if point["status"] != "ok"]
     for message in list(dict.fromkeys(refused))[:5]:
         yield _wrapped(f"Not run in full: {message}")
@@ -264,7 +241,6 @@ def _reproduction(result: ReproduceResult) -> Iterator[str]:
 @_lines.register
 def _pack(result: PackResult) -> Iterator[str]:
     yield from _system(result)
-    yield _RATE_HEAD
     yield from _rates(result)
     yield (
         f"\nWrote {result.plan} and {_count(len(result.caches), 'cache file')}, each with up to "

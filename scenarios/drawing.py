@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 Draw = Callable[["Figure"], None]
 FORMATS = ("png", "svg", "pdf")
 RATE_LABEL = "average rate (files per round)"
+MULTICAST_STYLE: dict[str, Any] = {
+    "color": "0.45",
+    "linewidth": 4,
+    "alpha": 0.45,
+    "linestyle": "-",
+    "zorder": 1.5,
+}
 
 # The palette of Okabe and Ito, for the colour-blind, without its pale yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -13,6 +13,7 @@ import numpy as np
 
 from delivery.stored import file_digest
 from placement.errors import LimitError
+from placement.schemes import OwnScheme
 from scenarios.grid import PATHS, Grid
 from sim.library import scan_folder
 from sim.options import RunOptions
@@ -20,6 +21,8 @@ from sim.options import RunOptions
 
 def as_json(value: Any) -> Any:
     def convert(item: Any) -> Any:
+        if isinstance(item, OwnScheme):
+            return item.name
         return dict(item) if isinstance(item, Mapping) else np.asarray(item, dtype=float).tolist()
 
     return json.loads(json.dumps(value, default=convert))

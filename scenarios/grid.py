@@ -5,17 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from placement.errors import InputError, LimitError
+from placement.schemes import OwnScheme, Scheme
 from sim import units
+from sim.labelled import plain
 from sim.options import RunOptions, check_names, flag_of, path
 
 MAX_POINTS = 10_000
@@ -26,7 +30,8 @@ AXES = (
     *("seed", "delivery", "scheme"),
 )
 PATHS = ("popularity", "trace", "library", "placement")
-_RANGE_PART = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([A-Za-z%/]*)\s*")
+SET_BY_PLACEMENT = ("users", "files", "cache", "scheme", "max_subfiles", "planned_activity")
+_RANGE_PART = re.compile(r"\s*(\d{1,30}/[1-9]\d{0,29}|\d+\.?\d*|\.\d+)\s*([A-Za-z%/]*)\s*")
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,16 @@ class Grid:
         check_names(options, RunOptions.names())
         given = {name: value for name, value in options.items() if value is not None}
         axes = {name: _values(flag_of(name), given.pop(name)) for name in AXES if name in given}
+        if "scheme" in axes:
+            axes["scheme"] = _named_apart(axes["scheme"])
         if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
             raise LimitError(f"The sweep has {count:,} points, past the limit of {MAX_POINTS:,}.")
         for name in PATHS:  # workers may run in another folder
             if isinstance(given.get(name), str | Path):
                 given[name] = str(path(flag_of(name), given[name]).absolute())
+            elif name in given:
+                RunOptions.check(name, given[name])
+                given[name] = plain(given[name])
         if not (rounds := units.whole("--rounds", given.get("rounds", 0), 0)):
             given.pop("rounds", None)
         grid = cls(given, axes, bool(rounds or given.get("exhaustive") or given.get("replay")))
@@ -56,16 +66,47 @@ class Grid:
             for value in values:
                 with suppress(LimitError):  # that point is reported, and the others go on
                     RunOptions.check(name, value)
-        with suppress(LimitError):
-            RunOptions.of(grid.points()[0])
+        first, last = grid.points()[0], grid.points()[-1]
+        for point in (first, last) if grid.beside_placement else (first,):
+            named = point.get("scheme") is not None
+            with suppress(LimitError):
+                RunOptions.of(point | ({"placement": None} if named else {}))
         return grid
 
+    @property
+    def beside_placement(self) -> bool:
+        """Whether a user's placement is compared with named schemes."""
+        return "placement" in self.fixed and "scheme" in self.axes
+
     def points(self) -> list[dict[str, Any]]:
-        choices = itertools.product(*self.axes.values())
-        return [self.fixed | dict(zip(self.axes, choice, strict=True)) for choice in choices]
+        """A placement beside named schemes comes last, once for the options that it leaves open."""
+        points = self._product(self.axes)
+        if self.beside_placement:
+            axes = {n: v for n, v in self.axes.items() if n not in SET_BY_PLACEMENT}
+            if len(self.axes.get("users", ())) == 1:
+                axes["users"] = self.axes["users"]
+            points += self._product(axes)
+        return points
+
+    def _product(self, axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+        choices = itertools.product(*axes.values())
+        return [self.fixed | dict(zip(axes, choice, strict=True)) for choice in choices]
 
     def swept(self) -> list[str]:
-        return [name for name, values in self.axes.items() if len(values) > 1]
+        own = {"scheme"} if self.beside_placement else set()
+        return [name for name, values in self.axes.items() if len(values) > 1 or name in own]
+
+
+def _named_apart(values: list[Any]) -> list[Scheme | None]:
+    """The schemes, checked. Users' functions of one name are numbered."""
+    schemes, seen = [], Counter[str]()
+    for scheme in (RunOptions.check("scheme", value) for value in values):
+        if isinstance(scheme, OwnScheme):
+            seen[scheme.name] += 1
+            if seen[scheme.name] > 1:
+                scheme = replace(scheme, name=f"{scheme.name} {seen[scheme.name]}")
+        schemes.append(scheme)
+    return schemes
 
 
 def _values(flag: str, given: Any) -> list[Any]:
@@ -91,11 +132,13 @@ def _range(flag: str, text: str) -> list[str]:
     parts = [match for part in text.split(":") if (match := _RANGE_PART.fullmatch(part))]
     suffixes = {match[2] for match in parts} - {""}
     if len(parts) == 3 == text.count(":") + 1 and len(suffixes) <= 1:
-        start, stop, step = (Decimal(match[1]) for match in parts)
+        exact: Any = Fraction if any("/" in match[1] for match in parts) else Decimal
+        start, stop, step = (exact(match[1]) for match in parts)
         if step > 0 and stop >= start:
             if (count := int((stop - start) / step) + 1) > MAX_POINTS:
                 raise LimitError(
                     f"{flag} {text} has {count:,} values; the limit is {MAX_POINTS:,}."
                 )
-            return [f"{start + index * step:f}{''.join(suffixes)}" for index in range(count)]
+            style, unit = "f" if exact is Decimal else "", "".join(suffixes)
+            return [f"{start + index * step:{style}}{unit}" for index in range(count)]
     raise units.refuse(flag, text, "start:stop:step, rising, in one unit, such as 0:10:0.5")

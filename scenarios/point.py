@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from placement.bounds import best_bound
 from placement.errors import InputError, LimitError
+from placement.multicast import gain
+from placement.schemes import name_of
 from scenarios.fingerprint import file_digests
-from scenarios.grid import AXES
+from scenarios.floor import bound_columns
+from scenarios.grid import AXES, SET_BY_PLACEMENT
 from sim.analysis import describe
 from sim.options import RunOptions, flag_of
 from sim.simulation import Simulation
 from sim.system import System, build_system
 from sim.version import VERSION
 from sim.workers import Workers
-from sim.workload import load_workload
+from sim.workload import Workload, load_workload
 
 Row = dict[str, Any]
 COLUMNS = (
@@ -31,6 +34,15 @@ COLUMNS = (
     *("latency_mean_s", "latency_p95_s", "link_utilisation", "overloaded", "uncoded_bits"),
     *("uncoded_latency_mean_s", "uncoded_latency_p95_s", "uncoded_link_utilisation"),
     *("verdict", "seed", "version", "status", "message"),
+    *("multicast_rate", "gain", "bound_name", "general_bound", "general_bound_name"),
+    *("multicast_bits", "multicast_latency_mean_s", "multicast_latency_p95_s"),
+    "multicast_link_utilisation",
+)
+#: What only a run on real bytes can tell.
+_MEASURED = (
+    *("rounds", "decoded", "decode_failures", "measured_bits", "measured_rate", "ci95_low"),
+    *("ci95_high", "cache_bits", "latency_mean_s", "latency_p95_s", "link_utilisation"),
+    *("verdict", "version", "status", "message"),
 )
 _WORKLOAD_AXES = ("zipf", "top", "file_size", "size_spread")
 _Value = TypeVar("_Value")
@@ -46,6 +58,7 @@ class Task(NamedTuple):
     sweep: str
     digests: Mapping[str, str] | None = None  # given where the files may be another machine's
     copies: int = 1  # the points that run at once in one machine's memory
+    saved: Row | None = None  # an earlier release's row, whose measurements can be kept
 
 
 def _remembered(kind: str, key: object, compute: Callable[[], _Value]) -> _Value:
@@ -57,6 +70,8 @@ def _remembered(kind: str, key: object, compute: Callable[[], _Value]) -> _Value
 
 
 def system_of(task: Task) -> tuple[System, RunOptions]:
+    if task.options.get("placement") is not None and task.options.get("scheme") is not None:
+        return system_of(task._replace(options=_beside_placement(task)))
     options = RunOptions.of(task.options)
     if task.digests is not None:
         here = _remembered("digests", task.sweep, lambda: file_digests(task.options))
@@ -65,12 +80,22 @@ def system_of(task: Task) -> tuple[System, RunOptions]:
                 f"A worker's copy of {flag_of(name)} {task.options[name]} differs from this "
                 "machine's. Copy it to the workers again."
             )
-    key = task.sweep, options.files, [getattr(options, name) for name in _WORKLOAD_AXES]
-    system = build_system(
-        options,
-        lambda _, files: _remembered("workload", key, lambda: load_workload(options, files)),
-    )
-    return system, options
+
+    def workload(_: object, files: int) -> Workload:
+        key = task.sweep, files, [getattr(options, name) for name in _WORKLOAD_AXES]
+        return _remembered("workload", key, lambda: load_workload(options, files))
+
+    return build_system(options, workload), options
+
+
+def _beside_placement(task: Task) -> dict[str, Any]:
+    """A named scheme's options. Users, files and cache default to those of the placement."""
+    given = {name: value for name, value in task.options.items() if value is not None}
+    own = {name: value for name, value in given.items() if name not in SET_BY_PLACEMENT}
+    own.pop("group_size", None)
+    problem = system_of(task._replace(options=own))[0].problem
+    del given["placement"]
+    return {"users": problem.users, "files": problem.files, "cache": problem.cache} | given
 
 
 def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
@@ -80,6 +105,7 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         row[name] = task.options.get(name)
         with suppress(LimitError):
             row[name] = row[name] if name == "cache" else RunOptions.check(name, row[name])
+    row["scheme"] = row["scheme"] and name_of(row["scheme"])
     try:
         system, options = system_of(task)
         problem = system.problem
@@ -96,9 +122,12 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         _fill(row, vars(describe(system)))
         key = system.workload, problem.users, problem.cache, problem.activity
         if not options.timed:
-            row["bound"] = _remembered("bound", key, lambda: best_bound(problem))
-        row |= {"expected_rate": system.expected_rate, "rounds": 0, "seed": options.seed}
-        if task.simulated:
+            row |= _remembered("bound", key, lambda: bound_columns(problem))
+        row |= {"rounds": 0, "seed": options.seed, "expected_rate": system.expected_rate}
+        row["gain"] = None if options.timed else gain(system.multicast_rate, system.expected_rate)
+        if task.saved is not None and not options.timed and _same_design(task.saved, row):
+            row |= {name: task.saved[name] for name in _MEASURED}
+        elif task.simulated:
             result = Simulation(system, options, workers or Workers(local=task.copies)).run()
             _fill(row, vars(result))
             row["ci95_low"], row["ci95_high"] = result.ci95
@@ -110,3 +139,17 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
 
 def _fill(row: Row, values: Mapping[str, Any]) -> None:
     row.update((name, values[name]) for name in COLUMNS if name in values and name != "top")
+
+
+def _same_design(saved: Row, row: Row) -> bool:
+    rates = [(saved[name], row[name]) for name in ("analytic_rate", "expected_rate")]
+    return all(old is not None and math.isclose(old, new, rel_tol=1e-9) for old, new in rates)
+
+
+def kept_measurements(saved: Row, row: Row) -> bool:
+    """Whether `evaluate` took the measurements of `row` from `saved`."""
+    return (
+        row["multicast_bits"] is None
+        and row["expected_rate"] is not None
+        and _same_design(saved, row)
+    )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.drawing import RATE_LABEL, log_axis, series_style
+from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, log_axis, series_style
 from sim.results import PlaceResult, SimulationResult
 
 if TYPE_CHECKING:
@@ -69,8 +69,12 @@ def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
     label = "weighted sum so far" if result.exhaustive else "measured mean so far"
     axes.plot(rounds, means, label=label, **series_style(0, marker="o" * (len(rounds) < 20)))
     timed = result.checks.mean_agrees is None
-    label = "predicted for independent demands" if timed else "expected rate"
-    axes.axhline(result.expected_rate, label=label, **series_style(1, marker=""))
+    baseline = result.multicast_rate
+    if result.multicast_bits is not None:
+        baseline = result.multicast_bits / (8 * result.mean_file_bytes * result.rounds)
+    else:
+        axes.axhline(result.expected_rate, label="expected rate", **series_style(1, marker=""))
+    axes.axhline(baseline, label="plain multicast (no coding)", **MULTICAST_STYLE)
     if not result.exhaustive and not timed:
         low, high = result.ci95
         bar = [[max(result.measured_rate - low, 0)], [max(high - result.measured_rate, 0)]]

@@ -6,21 +6,24 @@ import json
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from delivery.outputs import Outputs
 from placement.errors import InputError, LimitError
-from scenarios.checkpoint import FORMAT_VERSION, open_checkpoint
+from placement.schemes import OwnScheme
+from scenarios.checkpoint import FORMAT_VERSION, Checkpoint, open_checkpoint
 from scenarios.drawing import save_figure
 from scenarios.fingerprint import as_json, file_digests, fingerprint
+from scenarios.floor import of_one_kind
 from scenarios.grid import Grid
-from scenarios.point import COLUMNS, Row, Task, evaluate, system_of
+from scenarios.point import COLUMNS, Row, Task, evaluate, kept_measurements, system_of
 from scenarios.sweep_plot import sweep_figures
 from scenarios.tables import write_csv
-from sim.options import nearest
+from sim.options import RunOptions, nearest
 from sim.results import FrozenMap, SweepResult
 from sim.simulation import Progress
+from sim.unused import no_effect, unused_flags
 from sim.version import VERSION
 from sim.workers import Workers
 
@@ -45,9 +48,10 @@ def run_sweep(
     if x is not None and x not in grid.axes:
         hint = nearest(x, grid.axes) if grid.axes else "Give it a list of values."
         raise InputError(f"--x {x!r} is no option of this sweep. {hint}")
-    sweep, notes = secrets.token_hex(8), ()
-    with suppress(LimitError):  # bad input files are refused before the folder is touched
-        notes = system_of(Task(0, grid.points()[0], False, sweep))[0].workload.notes  # type: ignore[assignment]
+    sweep = secrets.token_hex(8)
+    notes = _notes(grid, sweep)  # bad input files are refused before the folder is touched
+    if out is None and (x is not None or len(look.formats) > 1):
+        notes += ("--x and --format have no effect on this table: only --out writes a plot.",)
     digests = file_digests(grid.fixed)
     remote = digests if not workers.local else None
     tasks = [
@@ -55,11 +59,8 @@ def run_sweep(
         for number, options in enumerate(grid.points())
     ]
     with open_checkpoint(out, fingerprint(grid, digests)) as done:
-        for number, row in evaluate_all([t for t in tasks if t.number not in done.rows], workers):
-            done.save(number, row)
-            if progress:
-                progress(len(done.rows), len(tasks))
-        rows = [done.rows[task.number] for task in tasks]
+        reused = _finish(tasks, done, workers, progress)
+        rows = of_one_kind([done.rows[task.number] for task in tasks])
         seeds = {row["seed"] for row in rows} - {None}
         result = SweepResult(
             FORMAT_VERSION,
@@ -74,7 +75,60 @@ def run_sweep(
         )
         if out is not None:
             _write(result, out, look.formats, x)
+    if reused:
+        note = f"Reused {reused:,} of {len(tasks):,} points, which were saved in {out}."
+        result = replace(result, notes=(*notes, note))
     return result
+
+
+def _notes(grid: Grid, sweep: str) -> tuple[str, ...]:
+    """Notes on the input, and on the flags that have no effect at any point."""
+    points = grid.points()
+    with suppress(LimitError):
+        if grid.beside_placement:
+            return system_of(Task(0, points[-1], False, sweep))[0].notes
+        system, options = system_of(Task(0, points[0], False, sweep))
+        if system.own:
+            return system.notes
+        near = [options]
+        for name in ("users", "cache", "file_size", "scheme", "group_size", "max_subfiles"):
+            for value in grid.axes.get(name, ())[1:]:
+                with suppress(LimitError):
+                    near.append(RunOptions.of(points[0] | {name: value}))
+        readings = dict.fromkeys(note for other in near for note in other.readings)
+        unused = [unused_flags(other, other.users) for other in near]
+        everywhere = [note for note in unused[0] if all(note in other for other in unused)]
+        if not grid.simulated:
+            everywhere += no_effect(options, ["seed", "link_rate"], "without --rounds")
+        return *system.workload.notes, *readings, *everywhere
+    return ()
+
+
+def _finish(
+    tasks: Sequence[Task], done: Checkpoint, workers: Workers, progress: Progress | None
+) -> int:
+    """Give every task its row, and return how many were taken from those saved.
+
+    A user's function may have changed, so its points are always computed. A row that lacks
+    columns gets them, and keeps its measurements if its design is still the same.
+    """
+    saved = {
+        task.number: done.rows[task.number]
+        for task in tasks
+        if task.number in done.rows and not isinstance(task.options.get("scheme"), OwnScheme)
+    }
+    whole = {number for number, row in saved.items() if set(COLUMNS) <= set(row)}
+    open_tasks = [t._replace(saved=saved.get(t.number)) for t in tasks if t.number not in whole]
+    reused = len(whole)
+    for count, (number, row) in enumerate(evaluate_all(open_tasks, workers), len(whole) + 1):
+        if number in saved and kept_measurements(saved[number], row):
+            done.rows[number] = row
+            reused += 1
+        else:
+            done.save(number, row)
+        if progress:
+            progress(count, len(tasks))
+    return reused
 
 
 def evaluate_all(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[int, Row]]:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scenarios.drawing import RATE_LABEL, Draw, log_axis, series_style
+from placement.bounds import applies_to
+from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, Draw, log_axis, series_style
 from sim.units import show_bytes
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ Rows = Sequence[Mapping[str, Any]]
 _Panel = Callable[["Axes", Mapping[str, Rows], str], dict[str, Any]]
 
 _MAX_PANELS = 12
+_CATEGORIES = ("scheme", "delivery")
+_ROUNDED = "after rounding to bits"
 AXIS_LABELS = {
     "cache": "cache size M (files per user)",
     "users": "users K",
@@ -125,19 +128,18 @@ def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]
 
     legend: dict[str, Any] = {}
     keys: dict[str, Any] = {}
-    categories = x in ("scheme", "delivery")
     for index, (name, rows) in enumerate(series.items()):
         style = series_style(index)
-        xs, rates, expected = _along(rows, x, "analytic_rate", "expected_rate")
+        xs, rates = _along(rows, x, "analytic_rate")
         at, means, lows, highs = _along(rows, x, "measured_rate", "ci95_low", "ci95_high")
-        if categories or len(xs) == 1:
-            axes.plot(xs, rates, **series_style(index, linestyle="", marker="_", markersize=24))
-        else:
-            axes.plot(xs, rates, **series_style(index, marker=""))
-        legend[name or "analytic"] = Line2D([], [], **style if at else style | {"marker": ""})
+        shown = _curve(axes, x, xs, rates, style)
+        legend[name or "analytic"] = Line2D([], [], **style if at else shown)
+        xs, rates, expected = _along(rows, x, "analytic_rate", "expected_rate")
         if any(e - r > 0.02 * max(rates) for e, r in zip(expected, rates, strict=True)):
-            axes.plot(xs, expected, color=style["color"], linewidth=0.6)
-            keys["after rounding to bits"] = Line2D([], [], color="0.3", linewidth=0.6)
+            thin: dict[str, Any] = {"linewidth": 0.6, "marker": ".", "markersize": 3}
+            dash = "" if x in _CATEGORIES else "-"
+            axes.plot(xs, expected, color=style["color"], linestyle=dash, **thin)
+            keys[_ROUNDED] = Line2D([], [], color="0.3", **thin)
         if at:
             bars = [
                 [abs(m - e) for m, e in zip(means, ends, strict=True)] for ends in (lows, highs)
@@ -148,18 +150,66 @@ def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]
             keys["measured on real bytes,\nwith 95% interval"] = axes.errorbar(
                 [], [], [], color="0.3", marker="o", markerfacecolor="none", linestyle="", capsize=2
             )
-    bounds: dict[Any, list[float]] = {}
-    for row in (row for rows in series.values() for row in rows if row[x] is not None):
-        bounds.setdefault(row[x], []).append(math.nan if row["bound"] is None else row["bound"])
-    xs = list(bounds) if categories else sorted(bounds)
-    floor = np.array([np.min(bounds[value]) for value in xs])  # the lowest holds for all series
-    if np.isfinite(floor[1:] + floor[:-1]).any():
-        keys["below the best\nvalid bound"] = axes.fill_between(
-            xs, floor, facecolor="0.88", edgecolor="0.55", hatch="///", lw=0.8
-        )
+    legend |= _draw_multicast(axes, series, x)
+    every = [row for rows in series.values() for row in rows if row[x] is not None]
+    keys |= _draw_bound(axes, every, x)
     axes.set_ylabel(RATE_LABEL)
     axes.set_ylim(bottom=0)
+    _keep_in_scale(axes, every)
     return legend | keys
+
+
+def _curve(
+    axes: Axes, x: str, xs: list[Any], ys: list[float], style: dict[str, Any]
+) -> dict[str, Any]:
+    """A line, or marks where there is nothing to join. It returns the style that it used."""
+    style = style | {"marker": ""}
+    if x in _CATEGORIES or len(xs) == 1:
+        style |= {"linestyle": "", "marker": "_", "markersize": 24, "markeredgewidth": 2}
+    axes.plot(xs, ys, **style)
+    return style
+
+
+def _draw_multicast(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]:
+    """One line if the series share their baseline, else one in the colour of each."""
+    from matplotlib.lines import Line2D
+
+    curves = [_along(rows, x, "multicast_rate") for rows in series.values()]
+    points = [point for curve in curves for point in zip(*curve, strict=True)]
+    shared, style = dict(points), dict(MULTICAST_STYLE)
+    if all(math.isclose(shared[at], rate, rel_tol=1e-9) for at, rate in points):
+        xs = list(shared) if x in _CATEGORIES else sorted(shared)
+        style = _curve(axes, x, xs, [shared[at] for at in xs], style)
+    else:
+        for index, (xs, rates) in enumerate(curves):
+            _curve(axes, x, xs, rates, style | {"color": series_style(index)["color"]})
+    return {"plain multicast\n(no coding)": Line2D([], [], **style)}
+
+
+def _draw_bound(axes: Axes, rows: Rows, x: str) -> dict[str, Any]:
+    bounds: dict[Any, list[float]] = {}
+    for row in rows:
+        bounds.setdefault(row[x], []).append(math.nan if row["bound"] is None else row["bound"])
+    xs = list(bounds) if x in _CATEGORIES else sorted(bounds)
+    floor = np.array([np.min(bounds[value]) for value in xs])  # the lowest holds for all series
+    if not np.isfinite(floor[1:] + floor[:-1]).any():
+        return {}
+    names = list(dict.fromkeys(row["bound_name"] for row in rows if row["bound_name"]))
+    label = textwrap.fill(f"out of reach for {applies_to(names[0])}", 26)
+    label += "\n" + textwrap.fill(f"({', '.join(names)})", 26, break_on_hyphens=False)
+    return {
+        label: axes.fill_between(xs, floor, facecolor="0.88", edgecolor="0.55", hatch="///", lw=0.8)
+    }
+
+
+def _keep_in_scale(axes: Axes, rows: Rows) -> None:
+    """Let a rate that rounding has blown up run off the top, and say how far it goes."""
+    usual = max((max(row["analytic_rate"], row["multicast_rate"]) for row in rows), default=0)
+    highest = max((row["expected_rate"] or 0 for row in rows), default=0)
+    if 0 < 2 * usual < highest:
+        axes.set_ylim(0, 1.5 * usual)
+        words = f"↑ {_ROUNDED}: up to {highest:.3g}"
+        axes.text(1, 1, words, transform=axes.transAxes, ha="right", va="bottom", size="small")
 
 
 def _draw_timed(
@@ -169,7 +219,7 @@ def _draw_timed(
     series: Mapping[str, Rows],
     x: str,
 ) -> dict[str, Any]:
-    """A measured figure of timed runs, each beside that of uncoded caching."""
+    """A measured figure of timed runs, each beside that of plain multicast."""
     legend: dict[str, Any] = {}
     for index, (name, rows) in enumerate(series.items()):
         keys = "coded", "uncoded"
@@ -177,7 +227,9 @@ def _draw_timed(
         xs, coded, uncoded = _along(pairs, x, *keys)
         (legend[name or "coded"],) = axes.plot(xs, coded, **series_style(index))
         thin = series_style(index, linewidth=0.6, marker=".", markersize=3)
-        (legend[f"{name}\nuncoded, same requests".strip()],) = axes.plot(xs, uncoded, **thin)
+        (legend[f"{name}\nplain multicast, same requests".strip()],) = axes.plot(
+            xs, uncoded, **thin
+        )
     low, high = axes.dataLim.intervaly
     if 0 < 20 * low < high:
         log_axis(axes, "y")
@@ -188,9 +240,9 @@ def _draw_timed(
 
 
 def _latencies(row: Mapping[str, Any]) -> tuple[float, float]:
-    return row["latency_mean_s"], row["uncoded_latency_mean_s"]
+    return row["latency_mean_s"], row["multicast_latency_mean_s"]
 
 
 def _files_per_request(row: Mapping[str, Any]) -> tuple[float, float]:
     requested = 8 * row["mean_file_bytes"] * row["decoded"]
-    return row["measured_bits"] / requested, row["uncoded_bits"] / requested
+    return row["measured_bits"] / requested, row["multicast_bits"] / requested

@@ -2,34 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from placement.bounds import lower_bounds
+from placement.errors import LimitError
 from placement.model import Placement, run_ends
+from placement.multicast import gain
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
 from sim.results import BoundsResult, FileGroup, FrozenMap, PlaceResult, TopFile
 from sim.system import System
+from sim.unused import no_effect
 from sim.version import VERSION
+
+MAX_ROUNDED_CELLS = 50_000_000  # with unequal sizes, each file is rounded at each level
 
 
 def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
     problem, design = system.problem, system.design
     largest = design.placements[design.user_groups[0]]
     most, means = zip(*map(subfile_summary, design.placements.values()), strict=True)
+    used = max(placement.memory(problem.sizes) for placement in design.placements.values())
+    expected = rate_after_rounding(system)
     return PlaceResult(
         users=problem.users,
         files=problem.files,
         cache=problem.cache,
-        cache_used=min(
-            max(p.memory(problem.sizes) for p in design.placements.values()), problem.cache
-        ),
+        cache_used=problem.cache if math.isclose(used, problem.cache, rel_tol=1e-11) else used,
         scheme=system.scheme,
         delivery=problem.delivery,
         activity=problem.activity,
         mean_file_bytes=system.mean_bits / 8,
         analytic_rate=system.analytic_rate,
+        expected_rate=expected,
+        multicast_rate=system.multicast_rate,
+        gain=gain(system.multicast_rate, expected),
         gap=largest.gap,
         uncoded_rate=system.uncoded.analytic_rate,
         trimmed_rate=system.trimmed_rate,
@@ -48,10 +57,24 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
     )
 
 
+def rate_after_rounding(system: System) -> float | None:
+    """The expected rate, or None where it is too large to compute."""
+    problem, known = system.problem, "expected_rate" in vars(system)
+    cells = problem.files * max(p.rows.shape[1] for p in system.design.placements.values())
+    if not known and not problem.equal_sizes and cells > MAX_ROUNDED_CELLS:
+        return None
+    try:
+        return system.expected_rate
+    except LimitError:
+        return None
+
+
 def bounds_of(system: System) -> BoundsResult:
     problem = system.problem
     bounds = FrozenMap(lower_bounds(problem))
-    return BoundsResult(problem.users, problem.files, problem.cache, bounds, system.notes, VERSION)
+    design = ("scheme", "delivery", "planned_activity", "group_size", "max_subfiles")
+    notes = *system.notes, *no_effect(system.options, design, "on the bounds")
+    return BoundsResult(problem.users, problem.files, problem.cache, bounds, notes, VERSION)
 
 
 def _file_groups(placement: Placement) -> tuple[FileGroup, ...]:

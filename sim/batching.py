@@ -57,9 +57,7 @@ class Server:
         self.link.env.run()  # raises whatever ended the process, if it failed
 
     def fell_behind(self) -> bool:
-        """Whether the backlog at the end took over 5% of the whole time to clear."""
-        usual = self._window + 2 * self._longest
-        return self.link.env.now - self._last_arrival > 0.05 * self._last_arrival + usual
+        return self.link.fell_behind(self._last_arrival, self._window + 2 * self._longest)
 
     def _serve(self, batches: int | None) -> Generator[simpy.Event, None, None]:
         env, heads = self.link.env, [next(stream, _NO_REQUEST) for stream in self._streams]

@@ -109,15 +109,18 @@ def rounding_note(system: System) -> list[str]:
     return [
         f"Rounding subfiles to whole bits costs {expected / max(analytic, 1e-12) - 1:.1%}: the "
         f"files have too few bits for so many subfiles. Use {larger}. "
-        f"{_advice(system, verb='Or add')}".strip()
+        f"{_advice(system, verb='Or add', below=expected)}".strip()
     ]
 
 
-def _advice(system: System, free: float = math.inf, verb: str = "Add") -> str:
+def _advice(
+    system: System, free: float = math.inf, verb: str = "Add", below: float = math.inf
+) -> str:
     """A sentence with a value of --max-subfiles that fits and loses under 1% to rounding.
 
-    Values are tried. Where `optimal` would take long, `popularity-first` stands in for it, and
-    the loss is bounded instead: a file in L pieces loses fewer than L − 1 bits to the server.
+    Values are tried, and the sentence has the rate that the flag gives. Where `optimal` would take
+    long, `popularity-first` stands in for it and no rate is promised. The loss is then bounded
+    instead: a file in L pieces loses fewer than L − 1 bits to the server.
     """
     options = system.options
     if system.own:
@@ -128,11 +131,15 @@ def _advice(system: System, free: float = math.inf, verb: str = "Add") -> str:
     for limit in (1000, 500, 200, 100, 50, 20, 10, 5, 3, 2, 1):
         if limit >= (options.max_subfiles or math.inf):
             continue
-        trial = replace(system, options=replace(options, scheme=scheme, max_subfiles=limit))
+        trial = system.with_flags(scheme=scheme, max_subfiles=limit)
         with suppress(InputError):
             rate = trial.analytic_rate
             # The factor 0.7 leaves room for the lower rate that `optimal` may reach.
             loss = (limit - 1) * cost_per_bit / 0.7 if stand_in else trial.expected_rate - rate
-            if loss <= _ROUNDING_LOSS * rate and memory_needed(trial) <= free:
-                return f"{verb} --max-subfiles {limit}, for a rate of about {rate:.4g}."
+            if loss > _ROUNDING_LOSS * rate or memory_needed(trial) > free:
+                continue
+            if rate + loss >= below:
+                return ""
+            promise = "" if stand_in else f", for a rate of {trial.expected_rate:.4g}"
+            return f"{verb} --max-subfiles {limit}{promise}."
     return ""

@@ -56,3 +56,7 @@ class Link:
 
     def utilisation(self) -> float:
         return min(self.bits / self.rate / self.env.now, 1.0) if self.env.now else 0.0
+
+    def fell_behind(self, last_arrival: float, usual_wait: float) -> bool:
+        """Whether the backlog at the end took over 5% of the whole time to clear."""
+        return self.env.now - last_arrival > 0.05 * last_arrival + usual_wait

@@ -10,13 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from delivery.messages import DELIVERIES
 from placement.errors import InputError
-from placement.model import MAX_FILES, MAX_USERS, Floats, Placement
-from placement.schemes import SCHEMES
+from placement.model import MAX_FILES, MAX_USERS, Floats
+from placement.schemes import SCHEMES, OwnScheme, Scheme, registered
 from sim import units
+from sim.labelled import NamedShares, counts_of, shares_of
 
 MAX_JOBS = 256
 Check = Callable[[str, Any], Any]
@@ -56,28 +55,18 @@ def _typed(kind: Any, wanted: str, flag: str, value: object) -> object:
     return value
 
 
-def _popularity(flag: str, value: Any) -> Path | Floats | dict[str, float]:
-    if isinstance(value, str | os.PathLike):
-        return path(flag, value)
-    try:
-        counts = np.array(
-            list(value.values()) if isinstance(value, Mapping) else value, dtype=float
-        )
-    except (TypeError, ValueError, OverflowError):
-        counts = np.empty(0)
-    if counts.ndim != 1 or not len(counts):
-        raise units.refuse(flag, value, "a file, a list of counts, or names with counts")
-    for index in np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))[:1]:
-        raise units.refuse(f"Entry {index + 1} of {flag}", float(counts[index]), "0 or more")
-    if not counts.any():
-        raise InputError(f"Every count in {flag} is 0. At least one file must be requested.")
-    if isinstance(value, Mapping):
-        return dict(zip(map(str, value), counts.tolist(), strict=True))
-    return counts
+def _popularity(flag: str, value: object) -> Path | Floats | dict[str, float]:
+    return path(flag, value) if isinstance(value, str | os.PathLike) else counts_of(flag, value)
 
 
-def _placement(flag: str, value: Any) -> Path | Placement:
-    return path(flag, value) if isinstance(value, str | os.PathLike) else Placement.of_matrix(value)
+def _placement(flag: str, value: object) -> Path | NamedShares:
+    return path(flag, value) if isinstance(value, str | os.PathLike) else shares_of(value)
+
+
+def _scheme(flag: str, value: Any) -> Scheme:
+    if isinstance(value, OwnScheme):
+        return value
+    return OwnScheme.of(value) if callable(value) else registered(_choice(SCHEMES, flag, value))
 
 
 def _option(default: Any, check: Check) -> Any:
@@ -94,6 +83,8 @@ _switch = partial(_typed, bool, "true or false")
 class _Options:
     #: The names of the options that were given, as against left at their defaults.
     given: frozenset[str] = frozenset()
+    #: Notes on how values were read.
+    readings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def names(cls) -> list[str]:
@@ -111,7 +102,12 @@ class _Options:
         check_names(values, cls.names())
         checked = {name: cls.check(name, v) for name, v in values.items() if v is not None}
         given = frozenset(name for name, value in checked.items() if value is not False)
-        options = cls(given, **checked)
+        readings = [
+            note
+            for name in ("cache", "file_size")
+            for note in units.bits_or_bytes_note(flag_of(name), values.get(name))
+        ]
+        options = cls(given, readings=tuple(readings), **checked)
         for first, second, reason in _CONFLICTS:
             if {first, second} <= given:
                 raise InputError(f"{flag_of(first)} and {flag_of(second)} {reason}. Drop one.")
@@ -140,13 +136,18 @@ class SystemOptions(_Options):
     library: Path | None = _option(None, path)
     file_size: int = _option(64 * 1024, units.file_size)
     size_spread: float = _option(0.0, partial(units.number, most=5))
-    scheme: str = _option("optimal", partial(_choice, SCHEMES))
-    placement: Path | Placement | None = _option(None, _placement)
+    scheme: Scheme = _option("optimal", _scheme)
+    placement: Path | NamedShares | None = _option(None, _placement)
     delivery: str = _option("ccs", partial(_choice, DELIVERIES))
     activity: float = _option(1.0, partial(units.number, most=1))
     planned_activity: float | None = _option(None, _probability)
     group_size: int | None = _option(None, _count)
     max_subfiles: int | None = _option(None, _count)
+
+    def input_files(self) -> dict[str, Path]:
+        """The files that are read, by option. The library is not among them."""
+        paths = {name: value for name, value in vars(self).items() if isinstance(value, Path)}
+        return {name: value for name, value in paths.items() if name != "library"}
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from delivery.plan_file import Plan, read_plan
 from delivery.stored import broadcast_to_file, decode_to_folder, file_digest, write_caches
 from placement.errors import InputError
 from sim import capacity, units
+from sim.advice import advice
 from sim.analysis import describe
 from sim.network import Setup
 from sim.options import SystemOptions, nearest
@@ -22,7 +23,9 @@ from sim.system import build_system
 from sim.workload import find_names
 
 
-def pack_library(options: SystemOptions, out: Path, force: bool) -> PackResult:
+def pack_library(
+    options: SystemOptions, out: Path, force: bool, advise: bool = False
+) -> PackResult:
     if options.library is None:
         raise InputError("pack needs --library: the folder of files to cache.")
     if lies_in(out, options.library):
@@ -40,12 +43,12 @@ def pack_library(options: SystemOptions, out: Path, force: bool) -> PackResult:
         plan = Plan(setup.delivery, setup.user_groups, entries, layouts)
         write_caches(plan, options.library, drafts)
         plan_draft.write_text(plan.to_json(), encoding="ascii")
+    placed = describe(system, capacity.rounding_note(system))
     return PackResult(
-        **vars(describe(system, capacity.rounding_note(system))),
+        **vars(replace(placed, advice=advice(system) if advise else ())),
         plan=str(out / "plan.json"),
         caches=tuple(map(str, caches)),
         cache_bits=max(int(layout.cache_bits.sum()) for layout in layouts.values()),
-        expected_rate=system.expected_rate,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -94,6 +94,12 @@ class PlaceResult(Result):
     dropped_share: float
     notes: tuple[str, ...]
     version: str
+    _: KW_ONLY
+    expected_rate: float | None = None
+    multicast_rate: float = 0.0
+    gain: float | None = None
+    #: Sentences on flags that do better, if they were asked for. It is no JSON key.
+    advice: tuple[str, ...] = field(default=(), repr=False)
 
     def share_matrix(self) -> Floats:
         """The shares for the largest user group: a row per file, a column per level."""
@@ -124,7 +130,7 @@ class SimulationResult(PlaceResult):
     measured_bits: int
     measured_rate: float
     ci95: tuple[float, float]
-    expected_rate: float
+    expected_rate: float = field(kw_only=True)
     cache_bits: int
     exhaustive: bool
     latency_mean_s: float | None
@@ -141,6 +147,12 @@ class SimulationResult(PlaceResult):
     seed: int
     #: Some (rounds so far, mean rate so far), for the plot. It is no JSON key.
     running_mean: tuple[tuple[int, float], ...] = field(repr=False)
+    _: KW_ONLY
+    multicast_bits: int | None = None
+    multicast_latency_mean_s: float | None = None
+    multicast_latency_p95_s: float | None = None
+    multicast_link_utilisation: float | None = None
+    multicast_overloaded: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -162,7 +174,7 @@ class PackResult(PlaceResult):
     plan: str
     caches: tuple[str, ...]
     cache_bits: int
-    expected_rate: float
+    expected_rate: float = field(kw_only=True)
 
 
 @dataclass(frozen=True)

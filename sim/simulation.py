@@ -13,9 +13,11 @@ import simpy
 
 from placement.loads import load_range
 from placement.model import Floats
+from placement.multicast import gain
 from sim import capacity
 from sim.analysis import describe
 from sim.arrivals import Arrivals, arrivals
+from sim.baselines import Figures, multicast
 from sim.batching import Server
 from sim.demands import all_demands, drawn_demands, exhaustive_rounds
 from sim.link import Link
@@ -69,7 +71,7 @@ class Simulation:
             timing = self._timed()
         else:
             link.env.run(link.env.process(self._back_to_back()))
-            timing = dict.fromkeys(_UNCODED_KEYS) | {"overloaded": None}
+            timing = Figures().keys("uncoded") | {"overloaded": None}
         agrees = None if options.timed else tally.mean_agrees()
         checks = Checks(tally.failures == 0, tally.wrong_lengths == 0, agrees)
         placed = describe(self._system, [*self.warnings, *self._activity_note()])
@@ -77,7 +79,7 @@ class Simulation:
         low, high = tally.interval()
         means = dict(tally.running_mean) | {tally.rounds: tally.mean()}
         return SimulationResult(
-            **vars(placed),
+            **vars(placed) | timing,
             rounds=tally.rounds,
             decoded=tally.decoded,
             decode_failures=tally.failures,
@@ -85,13 +87,11 @@ class Simulation:
             measured_bits=tally.bits,
             measured_rate=tally.mean() / unit,
             ci95=(low / unit, high / unit),
-            expected_rate=self._system.expected_rate,
             cache_bits=tally.cache_bits,
             exhaustive=options.exhaustive,
             latency_mean_s=link.latencies.mean(),
             latency_p95_s=link.latencies.percentile(95),
             link_utilisation=link.utilisation(),
-            **timing,
             checks=checks,
             verdict="fail" if False in vars(checks).values() else "pass",
             seed=options.seed,
@@ -128,20 +128,21 @@ class Simulation:
         coded = server(self._setup, arrivals(system, options), self._link)
         for batches, records in play(self._setup, coded.run(self._rounds), self._workers):
             self._record(records, batches.start.tolist())
-        same = map(itertools.islice, arrivals(system, options), coded.served)
-        plain = server(Setup.of(system.uncoded), list(same), link := Link(options.link_rate))
+
+        def same_requests() -> list[Arrivals]:
+            return list(map(itertools.islice, arrivals(system, options), coded.served))
+
+        plain = server(Setup.of(system.uncoded), same_requests(), Link(options.link_rate))
         for _ in plain.run(None):
             pass
-        figures = (
-            link.bits,
-            link.latencies.mean(),
-            link.latencies.percentile(95),
-            link.utilisation(),
-        )
-        timing = zip(
-            _UNCODED_KEYS, (*figures, self._overloaded(system.uncoded, plain)), strict=True
-        )
-        return dict(timing) | {"overloaded": self._overloaded(system, coded)}
+        unicast = Figures.of(plain.link, self._overloaded(system.uncoded, plain))
+        fair = multicast(system, options, same_requests())
+        return {
+            **unicast.keys("uncoded"),
+            **fair.keys("multicast"),
+            "overloaded": self._overloaded(system, coded),
+            "gain": gain(fair.bits, self._tally.bits),
+        }
 
     def _overloaded(self, system: System, server: Server) -> bool:
         """With Poisson arrivals, queues grow for ever unless full batches outpace each user."""
@@ -152,7 +153,7 @@ class Simulation:
         return options.arrival_rate * full * system.mean_bits >= options.link_rate
 
     def _activity_note(self) -> list[str]:
-        """A placement for full batches can send more than uncoded caching when they are sparse."""
+        """A placement for full batches can send more than plain multicast when they are sparse."""
         problem, options = self._system.problem, self._options
         seen = self._tally.decoded / (self._tally.rounds * problem.users)
         planned = options.planned_activity or problem.activity
@@ -192,12 +193,3 @@ class Simulation:
         self._tally.add(records, weights)
         if self._progress:
             self._progress(self._tally.rounds, self._rounds)
-
-
-_UNCODED_KEYS = (
-    "uncoded_bits",
-    "uncoded_latency_mean_s",
-    "uncoded_latency_p95_s",
-    "uncoded_link_utilisation",
-    "uncoded_overloaded",
-)

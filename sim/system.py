@@ -6,16 +6,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from placement.distinct import pass_work
-from placement.errors import InputError, LimitError
-from placement.groups import Design, design, limited_design, split_users
-from placement.model import MAX_USERS, Placement, Problem
+from placement.errors import InputError
+from placement.groups import Design, design, limited_design
+from placement.model import Placement, Problem
+from placement.multicast import multicast_rate
 from placement.rounding import WholeBits, whole_bits
+from placement.schemes import name_of
 from sim.options import SystemOptions
+from sim.own_placement import by_rank, own_design, read_placement
+from sim.unused import no_effect, unused_flags
 from sim.workload import Workload, load_workload
 
 _QUICK_WORK = 4e9  # about a fifth of a second
@@ -34,7 +38,7 @@ class System:
 
     @property
     def scheme(self) -> str:
-        return "custom" if self.own else self.options.scheme
+        return "custom" if self.own else name_of(self.options.scheme)
 
     @property
     def budget_bits(self) -> int:
@@ -89,6 +93,16 @@ class System:
         return self.rounded_design().rate(self.problem)
 
     @cached_property
+    def multicast_rate(self) -> float:
+        return multicast_rate(self.problem)
+
+    def with_flags(self, **changes: Any) -> System:
+        """The system that these other values of its options give."""
+        options = replace(self.options, given=self.options.given | set(changes), **changes)
+        problem = replace(self.problem, delivery=options.delivery)
+        return replace(self, options=options, problem=problem)
+
+    @cached_property
     def trimmed_rate(self) -> float | None:
         """The rate of this same `ccs` placement under `trimmed`, where that is quick."""
         problem, work = self.problem, 0.0
@@ -112,57 +126,35 @@ class System:
 def build_system(
     options: SystemOptions, load: Callable[[SystemOptions, int], Workload] = load_workload
 ) -> System:
-    own, users, files = _own_placement(options), options.users, options.files
+    own, users, files = read_placement(options), options.users, options.files
     if own is not None:
-        users = users if "users" in options.given else own.users
-        files = files if "files" in options.given else len(own.row_of)
+        users = users if "users" in options.given else own.placement.users
+        files = files if "files" in options.given else len(own.placement.row_of)
     workload = load(options, files)
-    file_bytes, notes = workload.library.sizes, list(workload.notes)
+    notes = [*workload.notes, *options.readings, *unused_flags(options, users)]
+    file_bytes = workload.library.sizes
     files, mean_bytes = len(file_bytes), float(file_bytes.mean())
     equal = file_bytes.min() == file_bytes.max()
-    sizes = np.broadcast_to(1.0, files) if equal else file_bytes / mean_bytes
+    sizes = np.broadcast_to(1.0 if equal else file_bytes / mean_bytes, files)  # and so read-only
     cache, given = options.cache.in_files(files, mean_bytes), None
     if own is not None:
-        given = _own_design(own, users, files, options.group_size or users)
-        needed = own.memory(sizes)
+        placement, more = by_rank(own, workload)
+        notes += more
+        given = own_design(placement, users, options.group_size or users)
+        needed = placement.memory(sizes)
         if "cache" in options.given and needed > cache * (1 + 1e-6):
             raise InputError(
                 f"--placement stores {needed:.6g} files per user, more than --cache {cache:g}. "
                 "Drop --cache: the placement sets it."
             )
+        if needed < cache * (1 - 1e-6):
+            notes += no_effect(options, ["cache"], f"here: --placement sets M = {needed:.6g}")
         cache = needed
     elif cache > files * (1 + 1e-12):
         notes.append(f"A cache of {cache:g} files is larger than the library, and holds all of it.")
     cache = float(files) if cache > files * (1 - 1e-14) else cache
     problem = Problem(users, workload.popularity, sizes, cache, options.delivery, options.activity)
     return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given)
-
-
-def _own_placement(options: SystemOptions) -> Placement | None:
-    own = options.placement
-    if isinstance(own, Path):
-        from sim.readers import read_shares
-
-        own = Placement.of_matrix(read_shares(own, encoding=options.encoding))
-    if own is not None and own.users > MAX_USERS:
-        raise LimitError(f"--placement is for {own.users:,} users; the limit is {MAX_USERS:,}.")
-    return own
-
-
-def _own_design(own: Placement, users: int, files: int, group_size: int) -> Design:
-    groups = split_users(users, group_size)
-    if set(groups) != {own.users}:
-        sizes = " and ".join(map(str, dict.fromkeys(groups)))
-        raise InputError(
-            f"--placement has {own.users + 1} columns, for the levels 0..{own.users} of "
-            f"{own.users} users, but {sizes} users are served together. Change --users or the file."
-        )
-    if len(own.row_of) != files:
-        raise InputError(
-            f"--placement has {len(own.row_of):,} rows, but there are {files:,} files. "
-            "It needs a row for each file, by rank."
-        )
-    return Design(groups, {own.users: own})
 
 
 def _extended(placement: Placement, files: int, proven: bool) -> Placement:

@@ -6,12 +6,14 @@ import math
 import numbers
 import re
 from decimal import Decimal
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from placement.errors import InputError, LimitError
 
 MAX_FILE_BYTES = 2**44
 _QUANTITY = re.compile(r"\s*(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?\s*([A-Za-z%/]*)\s*")
+_FRACTION = re.compile(r"\s*(\d{1,30}\.?\d*)\s*/\s*(\d{1,30}\.?\d*)(\s*[A-Za-z%]*)\s*")
 _PREFIXES = {"": 1} | {
     name: value
     for power, letter in enumerate("kmgt", start=1)
@@ -38,9 +40,17 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
+def _divided(value: object) -> object:
+    """A fraction such as 1/3 as a decimal, with any unit that follows it; else the value itself."""
+    match = _FRACTION.fullmatch(str(value)) if isinstance(value, str | Fraction) else None
+    if not match or not Decimal(match[2]):
+        return value
+    return f"{Decimal(match[1]) / Decimal(match[2]):f}{match[3]}"
+
+
 def number(flag: str, value: object, *, above_zero: bool = False, most: float = math.inf) -> float:
     """A finite number from 0, or above 0, up to `most`."""
-    result = _as_float(value)
+    result = _as_float(_divided(value))
     if not math.isfinite(result) or not 0 <= result <= most or (above_zero and result == 0):
         wanted = "a number above 0" if above_zero else "a number of 0 or more"
         raise refuse(flag, value, wanted + (f" and at most {most:g}" if most < math.inf else ""))
@@ -83,6 +93,19 @@ def file_size(flag: str, value: object) -> int:
     return round(size)
 
 
+def bits_or_bytes_note(flag: str, value: object) -> list[str]:
+    """A note on a size whose small b could have meant bits.
+
+    >>> bits_or_bytes_note("--file-size", "2Mb")
+    ['--file-size 2Mb was read as 2,000,000 bytes. Sizes are never in bits: write B for bytes.']
+    """
+    size = _bytes(_divided(value))
+    if size is None or not str(value).rstrip().endswith("b"):
+        return []
+    read = f"{flag} {str(value).strip()} was read as {size:,.0f} bytes."
+    return [f"{read} Sizes are never in bits: write B for bytes."]
+
+
 def link_rate(flag: str, value: object) -> float:
     """Bits per second. A capital B means bytes.
 
@@ -110,14 +133,19 @@ class CacheSize(NamedTuple):
 
 
 def cache_size(flag: str, value: object) -> CacheSize:
-    """A number of files, a percentage of the library, or bytes."""
+    """A number of files, a percentage of the library, or bytes.
+
+    >>> cache_size("--cache", "1/4"), cache_size("--cache", "2kB").amount
+    (CacheSize(amount=0.25, unit='files'), 2000.0)
+    """
+    value = _divided(value)
     amount, unit = _split(value) or (Decimal(0), "?")
     if unit in ("", "%") and math.isfinite(amount):
         return CacheSize(float(amount), "percent" if unit else "files")
     if (size := _bytes(value)) is not None and math.isfinite(size):
         return CacheSize(float(size), "bytes")
     raise refuse(
-        flag, value, "0 or more: files (2.5), a part of the library (25%) or bytes (64MiB)"
+        flag, value, "0 or more: files (2.5 or 1/3), a part of the library (25%) or bytes (64MiB)"
     )
 
 

@@ -32,6 +32,8 @@ class Workload:
     notes: tuple[str, ...]
     #: The requests to replay, with ranks from 0 for items.
     replay: Requests | None = None
+    #: Whether the ranks differ from the order of the input.
+    reordered: bool = False
 
     def name(self, rank: int) -> str:
         index = rank if self.order is None else int(self.order[rank])
@@ -45,7 +47,7 @@ def load_workload(options: SystemOptions, files: int) -> Workload:
     place = None
     if options.library is not None:
         sizes, more = scan_folder(options.library)
-        notes += more + ["--file-size is not used with --library."] * ("file_size" in options.given)
+        notes += more
         if counts is not None:
             place = _places_in_library(names, len(counts), list(sizes), options.library)
             counts = totals_by(place, counts, len(sizes))
@@ -75,6 +77,8 @@ def load_workload(options: SystemOptions, files: int) -> Workload:
         notes.append(
             f"--top keeps {kept:,} of {available:,} items, and drops {dropped:.1%} of the requests."
         )
+    elif options.top is not None and options.top > available:
+        notes.append(f"--top {options.top:,} has no effect: there are only {available:,} files.")
     if options.library is None or names is None:
         library = random_library(kept, options.file_size, options.size_spread)
     else:
@@ -89,7 +93,12 @@ def load_workload(options: SystemOptions, files: int) -> Workload:
             raise InputError("--top leaves no request to replay. Raise it.")
         if lost := len(ranks) - len(requests.items):
             notes.append(f"--top drops {lost:,} of the {len(ranks):,} requests to replay.")
-    return Workload(popularity, library, names, order, dropped, tuple(notes), requests)
+    reordered = False
+    if order is not None:
+        ranks_of_input = np.argsort(order) if place is None else np.argsort(order)[place]
+        reordered = bool((np.diff(ranks_of_input) < 0).any())
+    popularity.flags.writeable = False  # a user's scheme must not change what it is judged on
+    return Workload(popularity, library, names, order, dropped, tuple(notes), requests, reordered)
 
 
 def _read_counts(

@@ -18,7 +18,6 @@ import pytest
 
 import codedcache
 from codedcache.cli import commands
-from placement.schemes import SCHEMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,7 +44,6 @@ def run_console(text, background):
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setitem(SCHEMES, "all-or-nothing", None)  # docs/schemes.md adds it
     with socket.create_server(("127.0.0.1", 0)) as free:
         text = page.read_text(encoding="utf-8").replace("8786", str(free.getsockname()[1]))
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):

@@ -6,7 +6,7 @@ where there is one, the cause and the fix.
 
 from sim.readers.popularity import read_popularity
 from sim.readers.results import Column, Counts, Requests
-from sim.readers.shares import read_shares
+from sim.readers.shares import read_named_shares, read_shares
 from sim.readers.source import read_text
 from sim.readers.trace import count_trace, read_requests
 
@@ -15,6 +15,7 @@ __all__ = [
     "Counts",
     "Requests",
     "count_trace",
+    "read_named_shares",
     "read_popularity",
     "read_requests",
     "read_shares",

@@ -21,6 +21,13 @@ _LEVEL = re.compile(r"[^\d.,]*(\d{1,9})[^\d%]*")
 
 def read_shares(path: Path, *, encoding: str | None = None) -> NDArray[np.float64]:
     """Read the matrix of shares. Its shape and row sums are left for the caller to check."""
+    return read_named_shares(path, encoding=encoding)[1]
+
+
+def read_named_shares(
+    path: Path, *, encoding: str | None = None
+) -> tuple[tuple[str, ...] | None, NDArray[np.float64]]:
+    """The name of each row's file, if a column has them, and the matrix of shares."""
     with open_sheet(path, encoding, several=True) as sheet:
         rows = _table_rows(list(sheet.rows()), sheet.separator)
         header = rows.pop(0) if rows and _is_header(rows[0][1]) else None
@@ -40,7 +47,18 @@ def read_shares(path: Path, *, encoding: str | None = None) -> NDArray[np.float6
                     f"it has {len(cells)} cells where the first row has {width}. "
                     "Give every file a share for each level, with 0 where it has none.",
                 )
-        return np.array([[_share(row, cells[i]) for i in levels] for row, cells in rows])
+        matrix = np.array([[_share(row, cells[i]) for i in levels] for row, cells in rows])
+        column = _name_column(header[1][: levels.start]) if header else None
+        if column is None:
+            return None, matrix
+        return tuple(name_of(cells[column]) for _, cells in rows), matrix
+
+
+def _name_column(labels: list[str]) -> int | None:
+    """Of the columns before the shares: one headed as an item, or the last that is no rank."""
+    columns = [i for i, label in enumerate(labels) if role_of(label) != "rank" and label != "n"]
+    items = [i for i in columns if role_of(labels[i]) == "item"]
+    return (items or columns)[-1] if columns else None
 
 
 def _table_rows(rows: list[Row], separator: str | None) -> list[Row]:

@@ -16,6 +16,7 @@ from codedcache import InputError
 from scenarios import sweep
 from scenarios.point import Task, evaluate
 from scenarios.scenario_file import example_names
+from scenarios.sweep_plot import draw_rates
 from scenarios.tables import write_csv
 
 SWEEP = {"users": 5, "files": 12, "cache": "1:6:0.5", "scheme": "optimal,rlfu", "rounds": 600}
@@ -149,7 +150,7 @@ def test_points_that_are_too_large_are_reported_and_the_rest_go_on(tmp_path):
         {"cache": "0:1:0"},
         {"cache": "1,x"},
         {"cache": "0:1e9:1"},
-        {"scheme": "optimal,best"},
+        {"scheme": "optimal,bets"},
         {"format": "gif"},
         {"x": "zipf"},
         {"trace": "none.log"},
@@ -218,3 +219,25 @@ def test_plots_of_single_results(tmp_path, options):
 def test_odd_grids_are_drawn(tmp_path, options):
     codedcache.compare(**options, out=tmp_path)
     assert (tmp_path / "rates.png").read_bytes()[:4] == b"\x89PNG"
+
+
+def test_the_bound_is_named_and_of_one_kind(tmp_path):
+    mixed = codedcache.compare(files="9:12:1", users=6, cache=2, format="svg", out=tmp_path)
+    for point in mixed.points:
+        bounds = codedcache.bounds(files=point["files"], users=6, cache=2).bounds
+        assert bounds[point["bound_name"]].rate == point["bound"]
+        assert bounds[point["bound_name"]].applies_to == "every scheme"
+    picture = (tmp_path / "rates.svg").read_text()
+    assert "out of reach for every" in picture
+    assert "plain multicast" in picture
+    small = codedcache.compare(users=3, files=4, cache="0:4:2")
+    assert {point["bound_name"] for point in small.points} == {"uncoded-placement"}
+
+
+def test_a_rate_that_rounding_blows_up_does_not_flatten_the_plot():
+    from matplotlib.figure import Figure
+
+    points = codedcache.compare(users="4,30", scheme="symmetric").points
+    axes = Figure().add_subplot()
+    draw_rates(axes, {"symmetric": points}, "users")
+    assert points[1]["multicast_rate"] < axes.get_ylim()[1] < points[1]["expected_rate"] / 3

@@ -1,5 +1,6 @@
 import csv
 import math
+import re
 import tracemalloc
 
 import numpy as np
@@ -130,7 +131,7 @@ def test_a_library_larger_than_the_shelf(monkeypatch):
 )
 def test_rounding_loss_comes_with_a_value_that_works(options):
     (note,) = codedcache.simulate(**options, rounds=2).notes
-    limit = int(note.split("--max-subfiles ")[1].split(",")[0])
+    limit = int(re.search(r"--max-subfiles (\d+)", note)[1])
     better = codedcache.simulate(**options, rounds=2, max_subfiles=limit)
     assert (better.verdict, better.notes) == ("pass", ())
     assert better.expected_rate <= better.uncoded_rate * 1.01

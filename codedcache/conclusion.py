@@ -1,0 +1,78 @@
+"""The sentence at the top of a summary: does this design beat plain multicast, and if not, why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sim.results import PlaceResult, SimulationResult
+from sim.units import show_bytes
+
+_TIE = 5e-4
+_OPTIMISED = ("optimal", "popularity-first", "most-popular")
+
+
+def conclusion(result: PlaceResult) -> str:
+    if getattr(result, "verdict", None) == "fail":
+        return "A check failed, so none of these figures can be trusted. See the verdict below."
+    sent: float | None = result.expected_rate
+    baseline: float = result.multicast_rate
+    if isinstance(result, SimulationResult) and result.multicast_bits is not None:
+        sent, baseline = result.measured_bits, result.multicast_bits
+    if sent is None:
+        return (
+            "No gain is claimed: the rate after rounding to bits is too large to compute. With "
+            f"long files this design would send {against(result.analytic_rate, baseline)}."
+        )
+    if not sent and not baseline:
+        return "Nothing needs to be sent, with or without coding."
+    if abs(sent - baseline) <= _TIE * baseline:
+        return f"No gain: this design sends {against(sent, baseline)}."
+    if sent < baseline:
+        times = f", a gain of {baseline / sent:.2f} times" if 0 < 1.005 * sent < baseline else ""
+        return f"This design sends {against(sent, baseline)}{times}."
+    return " ".join([f"This design loses: it sends {against(sent, baseline)}.", *_reasons(result)])
+
+
+def against(sent: float, baseline: float, name: str = "plain multicast") -> str:
+    """How two loads compare.
+
+    >>> against(3, 4), against(30, 4)
+    ('25.0% less than plain multicast', '7.50 times as much as plain multicast')
+    """
+    if abs(sent - baseline) <= _TIE * baseline:
+        return f"the same as {name}"
+    if not baseline:
+        return f"more than {name}, which sends nothing"
+    if sent >= 2 * baseline:
+        return f"{sent / baseline:.2f} times as much as {name}"
+    return f"{abs(sent / baseline - 1):.1%} {'less' if sent < baseline else 'more'} than {name}"
+
+
+def _reasons(result: PlaceResult) -> Iterator[str]:
+    analytic, baseline = result.analytic_rate, result.multicast_rate
+    expected = result.expected_rate or analytic
+    timed = getattr(result, "multicast_bits", None) is not None
+    if not result.cache:
+        yield "There is no cache, so there is nothing to code with."
+    if expected > 1.01 * analytic or (analytic <= baseline < expected):
+        reason = "The files have too few bits for so many subfiles, and rounding leaves "
+        if (held := getattr(result, "cache_bits", None)) is None:
+            yield reason + "part of each cache empty."
+        else:
+            room = show_bytes(result.cache * result.mean_file_bytes)
+            yield reason + f"{show_bytes(held / 8)} in a cache of {room}."
+    if timed and expected <= baseline:
+        yield "Too few requests share a batch for the coding to pay."
+    elif analytic > baseline or timed:
+        yield from _long_file_reasons(result)
+
+
+def _long_file_reasons(result: PlaceResult) -> Iterator[str]:
+    repeats = result.trimmed_rate is not None and result.trimmed_rate < 0.99 * result.analytic_rate
+    repeats = result.delivery == "ccs" and (repeats or result.scheme in _OPTIMISED)
+    if len(result.user_groups) > 1:
+        yield "Each user group is served by itself, so a file is sent again for every group."
+    if repeats:
+        yield "The delivery ccs serves each request anew, even when users ask for the same file."
+    elif len(result.user_groups) == 1 and result.cache:
+        yield "Its coding saves less than keeping the most popular files whole would."

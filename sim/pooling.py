@@ -1,0 +1,97 @@
+"""The server of a timed run whose batch takes every waiting request, however many."""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+
+from placement.errors import LimitError
+from sim.arrivals import Arrivals
+from sim.link import Link
+
+MAX_WAITING = 10_000_000
+_CHUNK = 4096
+
+
+class Chunk(NamedTuple):
+    """Some requests, in order of time."""
+
+    times: list[float]
+    users: list[int]
+    files: list[int]
+
+
+def in_order(streams: Iterable[Arrivals]) -> Iterator[Chunk]:
+    """All users' requests as one stream."""
+    tagged = (zip(stream, itertools.repeat(user)) for user, stream in enumerate(streams))
+    merged = heapq.merge(*tagged)
+    while some := list(itertools.islice(merged, _CHUNK)):
+        requests, users = zip(*some, strict=True)
+        times, files = zip(*requests, strict=True)
+        yield Chunk(list(times), list(users), list(files))
+
+
+class _Queue:
+    def __init__(self, chunks: Iterator[Chunk]) -> None:
+        self._chunks, self._chunk, self._at = chunks, Chunk([], [], []), 0
+
+    def oldest(self) -> float:
+        """The time of the next request; infinite after the last."""
+        if self._at == len(self._chunk.times):
+            self._chunk, self._at = next(self._chunks, Chunk([math.inf], [], [])), 0
+        return self._chunk.times[self._at]
+
+    def take(self, until: float) -> Chunk:
+        taken = Chunk([], [], [])
+        while self.oldest() <= until:
+            end = bisect.bisect_right(self._chunk.times, until, self._at)
+            taken.times.extend(self._chunk.times[self._at : end])
+            taken.users.extend(self._chunk.users[self._at : end])
+            taken.files.extend(self._chunk.files[self._at : end])
+            self._at = end
+            if len(taken.times) > MAX_WAITING:
+                raise LimitError(
+                    f"Over {MAX_WAITING:,} requests wait for one batch, which is the limit. Use a "
+                    "shorter --window, a lower --arrival-rate or a higher --link-rate."
+                )
+        return taken
+
+
+class PoolingServer:
+    """A batch starts once the link is free and the oldest request has waited `window`."""
+
+    def __init__(
+        self, chunks: Iterator[Chunk], link: Link, window: float, load: Callable[[Chunk], int]
+    ) -> None:
+        self.link, self._queue, self._window, self._load = link, _Queue(chunks), window, load
+        self._last_arrival = self._longest = 0.0
+        self._waits: list[float] = []
+
+    def run(self) -> None:
+        self.link.env.run(self.link.env.process(self._serve()))
+        self.link.latencies.add(np.array(self._waits))
+
+    def fell_behind(self) -> bool:
+        return self.link.fell_behind(self._last_arrival, self._window + 2 * self._longest)
+
+    def _serve(self) -> Generator[simpy.Event, None, None]:
+        env = self.link.env
+        while (oldest := self._queue.oldest()) < math.inf:
+            start = max(env.now, oldest + self._window)
+            yield env.timeout(start - env.now)
+            batch = self._queue.take(start)
+            bits = self._load(batch)
+            yield self.link.send(bits)
+            seconds = bits / self.link.rate
+            self._longest, self._last_arrival = max(self._longest, seconds), batch.times[-1]
+            self._waits += [start - time + seconds for time in batch.times]
+            if len(self._waits) > _CHUNK:
+                self.link.latencies.add(np.array(self._waits))
+                self._waits = []
