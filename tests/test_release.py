@@ -1,0 +1,68 @@
+"""What release a829dcb computed and stored. release_a829dcb.json was written by that release."""
+
+import base64
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import codedcache
+from scenarios import point
+from scenarios.point import COLUMNS
+
+RELEASE = json.loads(Path(__file__).with_name("release_a829dcb.json").read_text())
+
+
+def unpacked(files, folder):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(base64.b64decode(text))
+
+
+def assert_kept(old, new):
+    for key, value in old.items():
+        if isinstance(value, float):
+            assert new[key] == approx(value, rel=1e-9, abs=1e-9), key
+        elif isinstance(value, int | str | None):
+            assert new[key] == value, key
+        else:
+            assert key in new
+
+
+@pytest.mark.parametrize("case", RELEASE["seeded"], ids=lambda case: str(case["options"]))
+def test_seeded_results_are_kept(case):
+    assert_kept(case["result"], codedcache.simulate(**case["options"]).to_dict())
+
+
+def test_its_pack_opens_and_is_still_written_alike(tmp_path):
+    stored = RELEASE["pack"]
+    unpacked(stored["files"], tmp_path)
+    demand = {int(user): name for user, name in stored["demand"].items()}
+    for user, name in demand.items():
+        out = tmp_path / f"home-{user}"
+        codedcache.decode(tmp_path / f"pack/user-{user}.cache", tmp_path / "air", out=out)
+        assert (out / name).read_bytes() == (tmp_path / "library" / name).read_bytes()
+    library = tmp_path / "library"
+    codedcache.broadcast(tmp_path / "pack", library=library, demand=demand, out=tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (tmp_path / "air").read_bytes()
+    codedcache.pack(**stored["options"], library=library, out=tmp_path / "repacked")
+    for file in (tmp_path / "pack").iterdir():
+        assert (tmp_path / "repacked" / file.name).read_bytes() == file.read_bytes()
+
+
+@pytest.mark.parametrize("sweep", RELEASE["sweeps"], ids=["rounds", "timed"])
+def test_its_sweep_folders_resume_and_get_the_new_keys(tmp_path, monkeypatch, sweep):
+    for name, text in sweep["files"].items():
+        (tmp_path / name).write_text(text)
+    timed = "arrival_rate" in sweep["options"]
+    if not timed:
+        monkeypatch.setattr(point, "Simulation", None)  # nothing may be simulated again
+    result = codedcache.compare(**sweep["options"], out=tmp_path)
+    for old, new in zip(
+        json.loads(sweep["files"]["results.json"])["points"], result.points, strict=True
+    ):
+        assert_kept(old, new)
+        assert set(new) == set(COLUMNS)
+        assert new["gain"] > 0 and new["multicast_rate"] > 0
+    assert timed or result.notes[0].startswith("Reused 2 of 2 points")
