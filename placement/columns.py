@@ -72,7 +72,7 @@ class _Search:
     """Generates columns, and keeps the best lower bound seen, with its duals."""
 
     def __init__(self, problem: Problem, classes: Classes, seeds: _Columns) -> None:
-        self._pricing = (_Prefixes if problem.delivery == "ccs" else _AllSets)(problem, classes)
+        self._pricing = (_Prefixes if problem.sends_every_message else _AllSets)(problem, classes)
         self._levels = problem.levels[problem.levels < problem.users]
         self._seeds, self._largest = seeds, float(classes.size.max())
         self.bound = -np.inf

@@ -9,11 +9,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from placement.distinct import DistinctTable, check_work
-from placement.model import Floats, Ints, Problem, remaining_total, running_total
+from placement.arrays.model import Array
+from placement.distinct import DistinctTable, check_work, pass_work
+from placement.errors import LimitError
+from placement.model import MERGED, Floats, Ints, Problem, remaining_total, running_total
+from placement.occupancy import distinct_laws, law_work
+from placement.sharing import array_spans, cost_in_runs, level_spans, merged_costs
 
 #: In place of a delivery: a quick lower bound on the costs of `ccs`, `mccs` and `trimmed`.
 FLOOR = "floor"
+_MAX_MERGED_CELLS = 200_000_000
 
 
 def at_least_one(probability: Floats, tries: Ints | int) -> Floats:
@@ -34,9 +39,37 @@ def ccs_cost(users: int, mass: Floats, level: Ints) -> Floats:
 
 def server_costs(problem: Problem) -> Floats:
     """The mean number of times that each file's level-0 piece is sent in a round."""
+    users = sum(problem.loads)
     if problem.delivery == "ccs":
-        return problem.users * problem.demand
-    return at_least_one(problem.demand, problem.users)
+        return users * problem.demand
+    return at_least_one(problem.demand, users)
+
+
+def level_costs(problem: Problem, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
+    """`prefix_costs` for a problem, whose delivery may also be `merged`."""
+    if problem.delivery != MERGED:
+        return prefix_costs(problem.delivery, problem.users, demand, cuts, levels)
+    if len(cuts) * len(levels) * problem.loads[0] > _MAX_MERGED_CELLS:
+        raise LimitError(
+            f"The exact rate of merged is past its limit for {len(demand):,} files at "
+            f"{len(levels):,} levels. Use --scheme best, --max-subfiles, or fewer files."
+        )
+    if problem.sends_every_message:
+        costs = _ccs(problem.users, demand, cuts, levels)
+    else:
+        spans = [level_spans(problem.loads, level) for level in levels.tolist()]
+        costs = merged_costs(problem.loads, demand, cuts, spans)
+    if (levels == 0).any():
+        costs[:, levels == 0] = running_total(at_least_one(demand, sum(problem.loads)))[cuts, None]
+    return costs
+
+
+def array_costs(problem: Problem, demand: Floats, cuts: Ints, array: Array) -> Floats:
+    """The cost of cutting one unit of each of the first `cuts[i]` files by an array."""
+    spans = array_spans(problem.loads, array)
+    if problem.sends_every_message:
+        return cost_in_runs(problem.loads, running_total(demand)[cuts], spans)
+    return merged_costs(problem.loads, demand, cuts, [spans])[:, 0]
 
 
 def prefix_costs(delivery: str, users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
@@ -79,10 +112,19 @@ def _inside(users: int, levels: Ints) -> Floats:
     return np.cumprod(steps, axis=1)[:, np.minimum(levels, users - 1)]
 
 
+def leader_costs(users: int, levels: Ints) -> Floats:
+    """Entry [j, i]: the cost under `trimmed`, at `levels[i]`, of a set with j requested files."""
+    costs: Floats = (1 - _inside(users, levels))[::-1] * ((users - levels) / (levels + 1))
+    return costs
+
+
 def _trimmed(users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
     """The mean of C(K, s) − C(K − j, s), where j files of the set are requested."""
     files = int(cuts[-1])
     check_work(files, users, 1)
+    if pass_work(files, users) > 5e8 + 200 * law_work(users, demand, cuts):  # in like units
+        laws = distinct_laws(users, demand, cuts)
+        return laws @ leader_costs(users, levels)[: laws.shape[1]]
     table, mass = DistinctTable(users, files), running_total(demand)
     holds_leader = (1 - _inside(users, levels))[::-1][: min(users, files) + 1]
     sent, taken = np.empty((len(cuts), len(levels))), 0

@@ -38,13 +38,21 @@ def popularity_first(problem: Problem) -> Placement:
     """
     # The rate is concave along a run of tied files, so a layer never needs to end inside one.
     cuts, levels = problem.tie_ends, problem.levels
-    if problem.delivery == "ccs" and len(cuts) * len(levels) > _WHOLE_TABLE:
+    if _worth_pruning(problem):
         layers = _layers_that_matter(problem)
     else:
         rates = layer_rates(problem, cuts, levels).ravel()
         whole = _Layers(np.repeat(cuts, len(levels)), np.tile(levels, len(cuts)), rates)
         layers = _joined(_no_cache(problem), whole)
     return _mixture(problem, layers, *_edge(problem, layers))
+
+
+def _worth_pruning(problem: Problem) -> bool:
+    """`mccs` takes in every file for any layer, and an entry of `trimmed` costs far more."""
+    cuts = len(problem.tie_ends)
+    if problem.sends_every_message:
+        return cuts * len(problem.levels) > _WHOLE_TABLE
+    return problem.delivery == "trimmed" and cuts > 2000
 
 
 def _no_cache(problem: Problem) -> _Layers:
@@ -89,7 +97,7 @@ def _depth(layers: _Layers, left: int, right: int, width: Ints, rate: Floats) ->
 
 
 def _layers_that_matter(problem: Problem) -> _Layers:
-    """Evaluate only the `ccs` layers that could lie below the edge found so far.
+    """Evaluate only the layers that could lie below the edge found so far.
 
     Within a range of m at one level, no layer has less memory than the first or a lower rate
     than the last. While that corner lies below the edge, the range is split.
@@ -99,6 +107,10 @@ def _layers_that_matter(problem: Problem) -> _Layers:
 
     def evaluate(last: Ints, level: Ints) -> _Layers:
         files = cuts[last]
+        if not problem.sends_every_message:
+            distinct, row = np.unique(files, return_inverse=True)
+            rates = layer_rates(problem, distinct, problem.levels)
+            return _Layers(files, level, rates[row, problem.levels.searchsorted(level)])
         return _Layers(files, level, uncached[files] + ccs_cost(problem.users, mass[files], level))
 
     # Layer i + 1 is the last of the range of cuts that starts at first[i].

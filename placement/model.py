@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from placement.arrays.model import Array
 from placement.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -18,6 +19,9 @@ Ints = NDArray[np.int64]
 MAX_USERS = 1000
 MAX_FILES = 10_000_000
 ROW_SUM_TOLERANCE = 1e-6
+MERGED = "merged"
+#: In place of a level: the part of a file that an array cuts.
+ARRAY = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,8 @@ class Problem:
     """A system to place files in. Files are in order of falling popularity.
 
     `sizes` and `cache` are in units of the mean file size. The optimisers use only
-    `allowed_levels` (and level 0), if given.
+    `allowed_levels` (and level 0), if given. With `sharing`, each of the `users` is a column that
+    so many real users take.
     """
 
     users: int
@@ -35,6 +40,17 @@ class Problem:
     delivery: str = "ccs"
     activity: float = 1.0
     allowed_levels: tuple[int, ...] | None = None
+    sharing: tuple[int, ...] | None = None
+
+    @property
+    def loads(self) -> tuple[int, ...]:
+        """The real users in each column, falling."""
+        return self.sharing or (1,) * self.users
+
+    @property
+    def sends_every_message(self) -> bool:
+        """Whether each coded message is sent just once, and as long as under `ccs`."""
+        return self.delivery == "ccs" or (self.delivery == MERGED and self.loads[0] == 1)
 
     @property
     def files(self) -> int:
@@ -74,11 +90,13 @@ class Placement:
 
     The share x[n, l] is the part of file n that is cut into C(K, l) subfiles, one for each
     set of l users. `gap` is the proven relative distance from the best placement, if known.
+    With an `array` a row has three shares: at the server, cut by the array, and in every cache.
     """
 
     rows: Floats
     row_of: Ints
     gap: float | None = None
+    array: Array | None = None
 
     @classmethod
     def of(cls, rows: Floats, row_of: Ints) -> Placement:
@@ -116,15 +134,27 @@ class Placement:
 
     @property
     def users(self) -> int:
-        return int(self.rows.shape[1]) - 1
+        return self.array.columns if self.array else int(self.rows.shape[1]) - 1
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        """The level of each share in a row."""
+        return (0, ARRAY, self.users) if self.array else tuple(range(self.users + 1))
+
+    def subfile_counts(self) -> list[int]:
+        """The number of subfiles that each share in a row is cut into."""
+        return [1, self.array.packets, 1] if self.array else subset_counts(self.users)
 
     def matrix(self) -> Floats:
         """The whole N × (K + 1) share matrix."""
         return self.rows[self.row_of]
 
     def memory(self, sizes: Floats) -> float:
-        """What one user stores: the sum of F_n · x[n, l] · l/K."""
-        stored = (self.rows * np.arange(self.users + 1)).sum(axis=1) / self.users
+        """What the fullest cache stores: the sum of F_n · x[n, l] · l/K."""
+        if self.array:
+            stored = self.rows @ [0, self.array.cached_part, 1]
+        else:
+            stored = (self.rows * np.arange(self.users + 1)).sum(axis=1) / self.users
         return float((stored[self.row_of] * sizes).sum())
 
 

@@ -11,7 +11,7 @@ from placement.contest import rival_below
 from placement.distinct import pass_work
 from placement.envelope import popularity_first
 from placement.errors import LimitError
-from placement.model import Placement, Problem
+from placement.model import MERGED, Placement, Problem
 from placement.rates import average_rate
 from placement.runs import best_runs
 
@@ -39,7 +39,7 @@ def optimal(problem: Problem) -> Placement:
 
 def _improved(problem: Problem, start: Placement, rate: float) -> Placement:
     """`start`, or the optimum with `ccs` messages and a server's part that is sent only once."""
-    if not rate or problem.delivery == "ccs":
+    if not rate or problem.delivery in ("ccs", MERGED):
         return start
     pools = pooled_files(problem, tied_files(problem), EXACT_CLASSES)
     with suppress(LimitError):
@@ -61,9 +61,9 @@ def _searched(problem: Problem) -> tuple[Placement, float]:
         return (rival, rival_rate) if rival_rate < rate * (1 - 1e-11) else (best, rate)
 
     provable = _provable(problem, len(ties))
-    if problem.delivery != "ccs" and not provable:
-        best, rate = better(_searched(replace(problem, delivery="ccs"))[0])
-    elif problem.equal_sizes and len(ties) > TABLE_CLASSES:
+    if not problem.sends_every_message and not provable:
+        best, rate = better(_searched(replace(problem, delivery="ccs", sharing=None))[0])
+    elif problem.delivery == "ccs" and problem.equal_sizes and len(ties) > TABLE_CLASSES:
         best, rate = better(best_runs(problem))
     elif not provable:
         pools = pooled_files(problem, ties, EXACT_CLASSES)
@@ -76,7 +76,9 @@ def _searched(problem: Problem) -> tuple[Placement, float]:
 
 
 def _provable(problem: Problem, classes: int) -> bool:
-    if problem.delivery == "ccs":
+    if problem.sends_every_message:
         return classes <= EXACT_CLASSES
+    if problem.delivery == MERGED:  # its rate is not convex in the shares
+        return False
     work = pass_work(problem.files, problem.users)
     return classes <= TABLE_CLASSES and 2**classes * work <= _TABLE_WORK

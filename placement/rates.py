@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from placement.costs import prefix_costs, server_costs
+from placement.costs import array_costs, level_costs, server_costs
 from placement.distinct import check_work
 from placement.errors import LimitError
 from placement.model import Floats, Ints, Placement, Problem, remaining_total, totals_by
@@ -27,7 +27,7 @@ def average_rate(problem: Problem, placement: Placement) -> float:
     rate = float((server_costs(problem) * problem.sizes * rows[row_of, 0]).sum())
     levels = np.flatnonzero(rows[:, 1:-1].any(axis=0)) + 1
     demand, sizes = problem.demand, problem.sizes
-    if problem.delivery == "ccs" and problem.equal_sizes:  # only each row's total demand matters
+    if problem.sends_every_message and problem.equal_sizes:  # only each row's total demand matters
         demand, sizes = totals_by(row_of, demand, len(rows)), np.ones(len(rows))
         row_of = np.arange(len(rows))
     if len(row_of) * len(levels) > MAX_CELLS:
@@ -43,9 +43,10 @@ def average_rate(problem: Problem, placement: Placement) -> float:
         thickness = -np.diff(amounts[members][:, order], append=0.0).T
         cuts = np.flatnonzero(thickness.any(axis=1))
         if len(cuts):
-            costs = prefix_costs(
-                problem.delivery, problem.users, demand[order], cuts + 1, levels[members]
-            )
+            if placement.array:
+                costs = array_costs(problem, demand[order], cuts + 1, placement.array)[:, None]
+            else:
+                costs = level_costs(problem, demand[order], cuts + 1, levels[members])
             rate += float((thickness[cuts] * costs).sum())
     return rate
 
@@ -66,5 +67,5 @@ def _shared_orders(amounts: Floats) -> list[tuple[Ints, list[int]]]:
 
 def layer_rates(problem: Problem, cuts: Ints, levels: Ints) -> Floats:
     """Entry [i, j]: the rate with the top `cuts[i]` files whole at `levels[j]`, sizes equal."""
-    coded = prefix_costs(problem.delivery, problem.users, problem.demand, cuts, levels)
+    coded = level_costs(problem, problem.demand, cuts, levels)
     return coded + remaining_total(server_costs(problem))[cuts, None]

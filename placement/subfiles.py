@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from placement.model import Placement, subset_counts
+from placement.model import Placement
 
 
 def row_subfiles(placement: Placement) -> list[int]:
     """For each distinct row of shares, the sum of C(K, l) over the levels that it uses."""
-    counts = subset_counts(placement.users)
+    counts = placement.subfile_counts()
     return [sum(counts[level] for level in np.flatnonzero(row)) for row in placement.rows]
 
 

@@ -38,3 +38,18 @@ def random_shares(seed, files, users):
     shares = rng.integers(0, 4, (files, users + 1)) * rng.integers(0, 2, (files, users + 1))
     shares[np.arange(files), rng.integers(0, users + 1, files)] += 1
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+@st.composite
+def arrays(draw, rows=5, columns=4):
+    """Valid and mostly irregular: stars at random, and each other cell in a symbol that fits."""
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    shape = draw(st.integers(1, rows)), draw(st.integers(1, columns))
+    stars, symbols = rng.random(shape) < draw(st.sampled_from([0, 0.4, 0.6, 0.8])), []
+    cells = np.full(shape, -1)
+    for row, column in rng.permutation(np.argwhere(~stars)):
+        fits = (all(stars[row, c] and stars[r, column] for r, c in s) for s in symbols)
+        cells[row, column] = number = next((i for i, ok in enumerate(fits) if ok), len(symbols))
+        symbols += [[]] * (number == len(symbols))
+        symbols[number].append((row, column))
+    return cells.tolist()
