@@ -1,0 +1,53 @@
+"""Read an array from a file, by the format that the file shows."""
+
+from pathlib import Path
+from typing import IO
+
+from sim.readers.arrays.grid import grid_of
+from sim.readers.arrays.latex import is_latex, latex_lines
+from sim.readers.arrays.limit import check_size, check_text
+from sim.readers.arrays.lines import JOINED, Lines
+from sim.readers.arrays.literal import literal_lines
+from sim.readers.arrays.margins import without_margins
+from sim.readers.arrays.symbols import Cells, cells_of
+from sim.readers.arrays.table import table_lines
+from sim.readers.cells import filled
+from sim.readers.encoding import detect_encoding
+from sim.readers.source import as_text, open_source, peek
+from sim.readers.split import without_padding
+from sim.readers.workbook import find_worksheet, worksheet_blocks
+
+
+def read_array(path: Path, *, encoding: str | None = None) -> Cells:
+    """Read a table, a workbook, or an array written in LaTeX, MATLAB or Python."""
+    notes: list[str] = []
+    with open_source(path) as stream:
+        grid = grid_of(_lines(stream, encoding, notes), notes)
+        return cells_of(without_margins(grid, notes), notes)
+
+
+def _lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> Lines:
+    if peek(stream).startswith(b"PK\x03\x04"):
+        return _workbook_lines(stream, notes)
+    code = detect_encoding(stream, encoding)
+    notes.extend(code.notes)
+    check_text(as_text(stream, code))
+    text = without_padding(as_text(stream, code).read())
+    if is_latex(text):
+        return latex_lines(text)
+    return literal_lines(text) or table_lines(text, notes)
+
+
+def _workbook_lines(stream: IO[bytes], notes: list[str]) -> Lines:
+    """The rows that hold something, padded to one width: a workbook omits its last blank cells."""
+    sheet, remarks = find_worksheet(stream)
+    notes.extend(remarks)
+    numbers, texts, width = [], [], 0
+    for block in worksheet_blocks(sheet):
+        for number, cells in zip(*block, strict=True):
+            if filled(cells):
+                numbers.append(number)
+                texts.append(JOINED.join(cells).rstrip(JOINED))
+                width = max(width, texts[-1].count(JOINED))
+        check_size((len(texts) - 1) * width)
+    return Lines(numbers, [text + JOINED * (width - text.count(JOINED)) for text in texts], JOINED)

@@ -1,0 +1,158 @@
+"""Turn lines into a rectangle of codes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.errors import InputError
+from sim.readers.arrays.limit import check_size
+from sim.readers.arrays.lines import JOINED, LOOSE, SPACES, Lines, split
+from sim.readers.arrays.vocabulary import (
+    BLANK,
+    MINUS_ONE,
+    PLAIN_DIGITS,
+    STAR,
+    Codes,
+    Vocabulary,
+    is_star,
+)
+from sim.readers.notes import bad_row, rows_text, shown
+
+_SAMPLE = 30
+_BLOCK_CELLS = 1 << 16
+_PROSE = re.compile(r"(?i)\b(?!nan|none|null)(?<!\\)[^\W\d]{3}")
+_SPOILERS = [re.compile(pattern) for pattern in (r"0(?<!\d0)\d", r"\*\d", r"-(?!1\b)")]
+
+
+class Grid(NamedTuple):
+    """Codes, the number by which a message names each row, and what the codes stand for."""
+
+    codes: Codes
+    numbers: Sequence[int]
+    vocabulary: Vocabulary
+
+
+def empty() -> InputError:
+    """The error for an array without cells."""
+    return InputError("the array has no cells. Give at least one row of stars and symbols.")
+
+
+def grid_of(lines: Lines, notes: list[str]) -> Grid:
+    """Code every cell, leaving out titles and blank edges."""
+    numbers, texts, separator = lines
+    sample = [split(text, separator) for text in texts[:_SAMPLE]]
+    if not sample:
+        raise empty()
+    width = _width(sample)
+    first, end = 0, len(texts)
+    while first < end and _is_title(split(texts[first], separator), width):
+        first += 1
+    while first < end and _is_title(split(texts[end - 1], separator), width):
+        end -= 1
+    for index in (*range(first), *range(end, len(texts))):
+        title = shown(texts[index].replace(JOINED, " ").strip(separator))
+        notes.append(f"Skipped row {numbers[index]}, {title}, as a title or a remark.")
+    numbers, texts = numbers[first:end], texts[first:end]
+    check_size((len(texts) - 1) * (width - 1))
+    grid = Grid(np.empty((len(texts), width), np.int32), numbers, Vocabulary())
+    step = max(_BLOCK_CELLS // width, 1)
+    for start in range(0, len(texts), step):
+        block = texts[start : start + step]
+        plain = _plain_block(block, separator)
+        if plain is not None and plain.shape == (len(block), width):
+            grid.codes[start : start + step] = plain
+            continue
+        for index, text in enumerate(block, start):
+            fill_row(grid, index, _fitted(split(text, separator), width, index == 0))
+    return _without_blanks(grid, notes)
+
+
+def fill_row(grid: Grid, index: int, cells: list[str]) -> None:
+    """Code one row, which must be as wide as the grid."""
+    width = grid.codes.shape[1]
+    if len(cells) != width:
+        raise bad_row(
+            grid.numbers[index],
+            f"it has {len(cells)} cell{'' if len(cells) == 1 else 's'} where other rows have "
+            f"{width}. Give every row a star or a symbol in each column.",
+        )
+    try:
+        grid.codes[index] = [grid.vocabulary[cell] for cell in cells]
+    except InputError as error:
+        raise bad_row(grid.numbers[index], str(error)) from None
+
+
+def _width(sample: list[list[str]]) -> int:
+    """The commonest length of a row. Rows with a star are surely data, so they decide."""
+    starred = [row for row in sample if any(map(is_star, row))]
+    plain = [row for row in sample if not any(map(_PROSE.search, row))]
+    return max(Counter(map(len, starred or plain or sample)).most_common(1)[0][0], 1)
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    if not any(map(_PROSE.search, filled)) or any(map(is_star, filled)):
+        return False
+    if len(filled) == 1:
+        return width > 1
+    worded = sum(bool(_PROSE.search(cell)) for cell in filled)
+    return len(cells) not in (width, width - 1) and (worded > 1 or len(filled) == 2)
+
+
+def _fitted(cells: list[str], width: int, first: bool) -> list[str]:
+    """Drop spare separators, and supply the corner that a header above row labels may lack."""
+    if len(cells) == width:
+        return cells
+    if not "".join(cells).strip():
+        return [""] * width
+    if len(cells) > width and not "".join(cells[width:]).strip():
+        return cells[:width]
+    if first and len(cells) == width - 1 and _is_heading(cells):
+        return ["", *cells]
+    return cells
+
+
+def _is_heading(cells: list[str]) -> bool:
+    names = [cell.strip(' "') for cell in cells]
+    counts = any(names == [str(i + base) for i in range(len(names))] for base in (0, 1))
+    return counts or all(re.search(r"[^\W\d]", name) and not is_star(name) for name in names)
+
+
+def _plain_block(texts: list[str], separator: str) -> Codes | None:
+    """Read lines of only `*`, -1 and plain whole numbers at once; None if there is more."""
+    text = "\n".join(texts)
+    if separator in (LOOSE, JOINED):
+        text = text.replace(separator[0], " " if separator == LOOSE else "|")
+    delimiter = {SPACES: None, LOOSE: None, JOINED: "|"}.get(separator, separator)
+    allowed = f"0123456789*- \n{delimiter or ''}".encode()
+    if not text.strip() or text.encode(errors="replace").translate(None, allowed):
+        return None
+    if any(spoiler.search(text) for spoiler in _SPOILERS):
+        return None
+    rows = text.replace("-1", str(MINUS_ONE)).replace("*", str(STAR)).split("\n")
+    try:
+        block = np.loadtxt(rows, np.int64, delimiter=delimiter, ndmin=2)
+    except ValueError:
+        return None
+    return block.astype(np.int32) if block.max() < 10**PLAIN_DIGITS else None
+
+
+def _without_blanks(grid: Grid, notes: list[str]) -> Grid:
+    """Drop the rows and columns that are blank throughout."""
+    filled = grid.codes != BLANK
+    rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+    if not rows.size:
+        raise empty()
+    blank_rows, blank_columns = len(filled) - rows.size, filled.shape[1] - columns.size
+    if not blank_rows and not blank_columns:
+        return grid
+    if blank_rows:
+        notes.append(f"Skipped {rows_text(blank_rows)} of blank cells.")
+    if blank_columns:
+        plural = "" if blank_columns == 1 else "s"
+        notes.append(f"Skipped {blank_columns:,} column{plural} of blank cells.")
+    numbers = [grid.numbers[row] for row in rows.tolist()]
+    return Grid(grid.codes[np.ix_(rows, columns)], numbers, grid.vocabulary)
