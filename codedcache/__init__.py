@@ -13,10 +13,11 @@ from placement.errors import DamagedError, InputError, LimitError
 from sim.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from codedcache.api import bounds, broadcast, decode, pack, place, simulate
+    from codedcache.api import array, bounds, broadcast, decode, pack, place, simulate
     from codedcache.sweeps import compare, reproduce, run
     from placement.model import Placement, Problem
     from sim.results import (
+        ArrayResult,
         BoundsResult,
         BroadcastResult,
         DecodeResult,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "ArrayResult",
     "BoundsResult",
     "BroadcastResult",
     "DamagedError",
@@ -42,6 +44,7 @@ __all__ = [
     "SimulationResult",
     "SweepResult",
     "__version__",
+    "array",
     "bounds",
     "broadcast",
     "compare",

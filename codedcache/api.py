@@ -14,17 +14,23 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
+from numpy.typing import ArrayLike
+
 from codedcache.keywords import PathName, RunKeywords, SystemKeywords
 from codedcache.progress import progress_bar
 from delivery.outputs import Outputs, lies_in
 from placement.errors import InputError
 from scenarios.drawing import format_of, save_figure
 from scenarios.result_plots import draw_running_mean, draw_shares
+from sim import units
 from sim.advice import advice
 from sim.analysis import bounds_of, describe
+from sim.array_report import KINDS, describe_array, write_array
+from sim.given_array import array_of
 from sim.options import RunOptions, SystemOptions, path
 from sim.packs import broadcast_demand, decode_broadcast, pack_library
 from sim.results import (
+    ArrayResult,
     BoundsResult,
     BroadcastResult,
     DecodeResult,
@@ -100,6 +106,30 @@ def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:
     return bounds_of(build_system(SystemOptions.of(options)))
 
 
+def array(
+    array: PathName | ArrayLike, *, out: PathName | None = None, encoding: str | None = None
+) -> ArrayResult:
+    """Check a placement delivery array, given by name, as a file or as rows, and describe it.
+
+    An invalid array raises nothing: look at `valid` and `fault`. `out` gets it as .csv or .tex.
+
+    >>> result = array("parity:3,3")
+    >>> result.valid, result.columns, result.packets, result.rate
+    (True, 12, 27, 2.0)
+    """
+    checked = SystemOptions.of({"array": array, "encoding": encoding})
+    given, file = array_of(checked.array, checked.encoding), None
+    with Outputs(force=True) as outputs:
+        if out is not None:
+            file = _output("--out", out, checked)
+            kind = Path(out).suffix.lower()
+            if kind not in KINDS:
+                raise units.refuse("--out", str(out), "a name that ends in .csv or .tex")
+            with outputs.draft(file).open("w", encoding="ascii") as text:
+                write_array(given, text, kind)
+    return describe_array(given, file)
+
+
 def pack(
     *, out: PathName, force: bool = False, advise: bool = False, **options: Unpack[SystemKeywords]
 ) -> PackResult:
@@ -134,7 +164,7 @@ def _output(flag: str, given: PathName, options: SystemOptions) -> Path:
     if file.exists() and not file.is_file():
         return file
     real = Path(os.path.realpath(file))
-    for source in (options.popularity, options.trace, options.placement, options.library):
+    for source in (*options.input_files().values(), options.library):
         if isinstance(source, Path) and lies_in(real, source) and real.exists():
             raise InputError(f"{flag} {file} would replace an input. Choose another name.")
     return real if file.is_symlink() else file

@@ -69,6 +69,16 @@ _command(
 )
 _command("bounds", "Compute lower bounds on the average rate.", SYSTEM)
 _command(
+    "array",
+    "Check a placement delivery array and describe it.\n\nARRAY is a file, or one of subsets:K,t, "
+    "disjoint:n,a,b, parity:q,m, coparity:q,m and digits:q,m,t. An invalid array exits with 1.",
+    [
+        click.Argument(["array"]),
+        flag("--out", "FILE", "Write the array as .csv or .tex."),
+        flag("--encoding", "NAME", "The file's text encoding, if it is guessed wrongly."),
+    ],
+)
+_command(
     "compare",
     "Sweep schemes, cache sizes and more, and plot them.\n\nNumbers, schemes and deliveries take "
     "comma lists (--scheme optimal,rlfu), and numbers also start:stop:step, with the stop "

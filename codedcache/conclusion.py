@@ -8,7 +8,7 @@ from sim.results import PlaceResult, SimulationResult
 from sim.units import show_bytes
 
 _TIE = 5e-4
-_OPTIMISED = ("optimal", "popularity-first", "most-popular")
+_OPTIMISED = ("optimal", "popularity-first", "most-popular", "best")
 
 
 def conclusion(result: PlaceResult) -> str:
@@ -31,6 +31,12 @@ def conclusion(result: PlaceResult) -> str:
         times = f", a gain of {baseline / sent:.2f} times" if 0 < 1.005 * sent < baseline else ""
         return f"This design sends {against(sent, baseline)}{times}."
     return " ".join([f"This design loses: it sends {against(sent, baseline)}.", *_reasons(result)])
+
+
+def is_coded(result: PlaceResult) -> bool:
+    """Whether any file has a share that some caches hold, and others lack."""
+    names = result.share_names()
+    return any(set(group.shares) - {names[0], names[-1]} for group in result.file_groups)
 
 
 def against(sent: float, baseline: float, name: str = "plain multicast") -> str:
@@ -70,9 +76,10 @@ def _reasons(result: PlaceResult) -> Iterator[str]:
 def _long_file_reasons(result: PlaceResult) -> Iterator[str]:
     repeats = result.trimmed_rate is not None and result.trimmed_rate < 0.99 * result.analytic_rate
     repeats = result.delivery == "ccs" and (repeats or result.scheme in _OPTIMISED)
-    if len(result.user_groups) > 1:
+    apart = len(result.user_groups) > 1 and result.delivery != "merged"
+    if apart:
         yield "Each user group is served by itself, so a file is sent again for every group."
     if repeats:
         yield "The delivery ccs serves each request anew, even when users ask for the same file."
-    elif len(result.user_groups) == 1 and result.cache:
+    elif not apart and result.cache:
         yield "Its coding saves less than keeping the most popular files whole would."

@@ -16,9 +16,9 @@ class _SchemeOption(click.Option):
     """Its help lists the registry, which is loaded only when that help is shown."""
 
     def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        from placement.schemes import SCHEMES
+        from sim.options import scheme_names
 
-        self.help = f"One of {', '.join(SCHEMES)}. [optimal]"
+        self.help = f"One of {', '.join(scheme_names())}. [optimal]"
         return super().get_help_record(ctx)
 
 
@@ -40,7 +40,8 @@ SYSTEM = [
     flag("--size-spread", "SIGMA", "Give the random files log-normal sizes of this spread. [0]"),
     _SchemeOption(["--scheme"], metavar="NAME"),
     flag("--placement", "FILE", "Your own shares as CSV: a row per file, a column per level 0..K."),
-    flag("--delivery", "NAME", "ccs (every message), mccs (fewer) or trimmed (fewest bits). [ccs]"),
+    flag("--array", "NAME|FILE", "A placement delivery array: parity:5,4 and so on, or your own."),
+    flag("--delivery", "NAME", "ccs, mccs, trimmed, or merged (one broadcast for all). [ccs]"),
     flag("--activity", "P", "Probability that a user requests in a round. [1]"),
     flag("--planned-activity", "P", "Place files for this activity instead of the true one."),
     flag("--group-size", "G", "Serve users in independent groups of at most G. [K]"),

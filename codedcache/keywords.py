@@ -24,6 +24,7 @@ class _Inputs(TypedDict, total=False):
     time_column: str | int | None
     encoding: str | None
     library: PathName | None
+    array: PathName | ArrayLike | None
     placement: PathName | ArrayLike | Mapping[str, ArrayLike] | None
 
 

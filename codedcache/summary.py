@@ -10,12 +10,14 @@ from decimal import Decimal
 from functools import singledispatch
 from typing import Any
 
-from codedcache.conclusion import conclusion
+from codedcache.conclusion import conclusion, is_coded
 from placement.bounds import applies_to
 from sim.results import (
+    ArrayResult,
     BoundsResult,
     BroadcastResult,
     DecodeResult,
+    FileGroup,
     PackResult,
     PlaceResult,
     ReproduceResult,
@@ -36,7 +38,7 @@ def summary(result: Result) -> str:
 def failed(result: Result) -> bool:
     if isinstance(result, SweepResult):
         return any(point["verdict"] == "fail" for point in result.points)
-    return getattr(result, "verdict", None) == "fail"
+    return getattr(result, "verdict", None) == "fail" or not getattr(result, "valid", True)
 
 
 def printable(text: str) -> str:
@@ -75,24 +77,42 @@ def _system(result: PlaceResult) -> Iterator[str]:
     yield _wrapped(conclusion(result), "")
     yield from (_wrapped(sentence, "") for sentence in result.advice)
     yield ""
-    size, groups = result.mean_file_bytes, result.user_groups
+    size = result.mean_file_bytes
     idle = f", each active with probability {result.activity:g}" * (result.activity < 1)
-    yield (
+    yield _wrapped(
         f"{_count(result.users, 'user')}{idle}; {_count(result.files, 'file')} of mean size "
         f"{show_bytes(size)}; cache M = {result.cache:.6g} ({show_bytes(result.cache * size)} each)"
     )
-    sizes = " or ".join(map(str, dict.fromkeys(groups)))
-    split = f", {len(groups)} user groups of {sizes}" * (len(groups) > 1)
-    yield (
-        f"Scheme {result.scheme}, delivery {result.delivery}{split}, "
-        f"up to {_count(result.subfiles_max, 'subfile')} per file"
-    )
+    pieces = f"up to {_count(result.subfiles_max, 'subfile')} per file"
+    if result.scheme == "best":
+        limit = f"(limit {result.subfiles_limit:,})"
+        yield _wrapped(f"Scheme best chose {_choice(result)}; {pieces} {limit}")
+    else:
+        parts = f"Scheme {result.scheme}", f"delivery {result.delivery}", _seating(result), pieces
+        yield ", ".join(filter(None, parts))
     if result.gap is not None:
         claim = "best" if result.gap < 1e-9 else f"within {result.gap:.1e} of the best"
         yield f"Proven {claim} among placements for the delivery {result.delivery}, before rounding"
     if result.top[0].name != "file-1":
         first = ", ".join(f"{file.name} ({file.popularity:.1%})" for file in result.top[:3])
         yield _wrapped(f"Most popular: {first}")
+
+
+def _seating(result: PlaceResult) -> str:
+    groups = result.user_groups
+    if result.array:
+        return f"array {result.array.name}"
+    if len(groups) == 1:
+        return ""
+    if result.delivery == "merged":
+        return f"users in {_count(groups[0], 'column')}"
+    return f"{len(groups)} user groups of {' or '.join(map(str, dict.fromkeys(groups)))}"
+
+
+def _choice(result: PlaceResult) -> str:
+    if not is_coded(result):
+        return "unicast" if result.delivery == "ccs" else "plain multicast"
+    return f"{_seating(result) or 'levels'} with delivery {result.delivery}"
 
 
 def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Iterator[str]:
@@ -112,11 +132,37 @@ def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Iterator[str
 def _place(result: PlaceResult) -> Iterator[str]:
     yield from _system(result)
     yield from _rates(result)
+    yield from _array_shares(result) if result.array else _level_shares(result)
+
+
+def _more_groups(result: PlaceResult) -> Iterator[str]:
+    if (more := len(result.file_groups) - _MAX_GROUPS) > 0:
+        yield f"  and {_count(more, 'more group')}; --json lists them all"
+
+
+def _ranks(group: FileGroup) -> str:
+    return f"{group.first}" + f"-{group.last}" * (group.last > group.first)
+
+
+def _array_shares(result: PlaceResult) -> Iterator[str]:
+    assert result.array is not None
+    yield (
+        f"\nPlacement (the array has {_count(result.array.columns, 'column')}, and cuts its share "
+        f"of a file into {_count(result.array.packets, 'packet')})"
+    )
+    rows = [["files", "at the server", "cut by the array", "whole in every cache"]]
+    for group in result.file_groups[:_MAX_GROUPS]:
+        shares = (group.shares.get(name, 0) for name in result.share_names())
+        rows.append([_ranks(group), *(f"{share:.4f}" for share in shares)])
+    yield from _table(rows)
+    yield from _more_groups(result)
+
+
+def _level_shares(result: PlaceResult) -> Iterator[str]:
     yield "\nPlacement (a subfile at level l is stored by l users; level 0 stays at the server)"
     rows: list[Sequence[object]] = [("files", "subfiles", "level l", "share of file", "a[n, l]")]
     for group in result.file_groups[:_MAX_GROUPS]:
-        ranks = f"{group.first}" + f"-{group.last}" * (group.last > group.first)
-        head, shares = [ranks, _count(group.subfiles)], group.shares
+        head, shares = [_ranks(group), _count(group.subfiles)], group.shares
         for level in sorted(sorted(shares, key=shares.__getitem__)[-_MAX_LEVELS:], key=int):
             size = shares[level] / math.comb(result.user_groups[0], int(level))
             rows.append(
@@ -126,8 +172,7 @@ def _place(result: PlaceResult) -> Iterator[str]:
         if len(shares) > _MAX_LEVELS:
             rows.append([*head, f"{len(shares) - _MAX_LEVELS} more", "", ""])
     yield from _table(rows)
-    if (more := len(result.file_groups) - _MAX_GROUPS) > 0:
-        yield f"  and {_count(more, 'more group')}; --json lists them all"
+    yield from _more_groups(result)
     yield "  a[n, l] is the size of one subfile, as a part of its file."
     yield (
         f"  A file has {_count(round(result.subfiles_mean, 1), 'subfile')} on average; "
@@ -189,6 +234,31 @@ def _timing(result: SimulationResult, rounds: str) -> Iterator[str]:
             f"  The link is overloaded ({', '.join(names)}): queues keep growing, so latency "
             "depends on the length of the run. Raise --link-rate or --cache."
         )
+
+
+@_lines.register
+def _array(result: ArrayResult) -> Iterator[str]:
+    def span(low: int, high: int) -> str:
+        return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+    verdict = "is valid." if result.valid else f"is not valid. {result.fault}"
+    yield _wrapped(f"The array {result.name} {verdict}", "")
+    yield (
+        f"{_count(result.columns, 'column')}, {_count(result.packets, 'packet')}, "
+        f"{_count(result.messages, 'message')}; stars per column: "
+        f"{span(min(result.stars), max(result.stars))}; cells per symbol: "
+        f"{span(*result.cells_per_symbol)}"
+    )
+    if result.valid:
+        yield (
+            f"The fullest cache holds {max(result.stars) / result.packets:.4g} of every file. One "
+            f"request per column costs a rate of {result.rate:.6g}."
+        )
+    if result.rows:
+        yield ""
+        yield from _table(result.rows)
+    if result.path:
+        yield f"Wrote {result.path}."
 
 
 @_lines.register

@@ -17,10 +17,10 @@ class BroadcastFile:
     frames: Sequence[Bytes]
 
 
-def write_broadcast(path: Path, broadcast: BroadcastFile) -> None:
+def write_broadcast(path: Path, broadcast: BroadcastFile, version: int = 1) -> None:
     sizes = [len(frame) for frame in broadcast.frames]
     head = struct.pack(f"<32sI{len(sizes)}Q", broadcast.pack_id, len(sizes), *sizes)
-    writer = Writer(path, "broadcast", len(head) + sum(sizes))
+    writer = Writer(path, "broadcast", len(head) + sum(sizes), version)
     writer.write(head)
     for frame in broadcast.frames:
         writer.write(frame.data)

@@ -7,8 +7,18 @@ import struct
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from delivery.arrays import Bytes, whole_bytes
-from delivery.catalogue import MAX_NAME_BYTES, Entry, check_name, checked_layout, name_bytes
+from delivery.catalogue import (
+    MAX_NAME_BYTES,
+    Entry,
+    check_delivery,
+    check_name,
+    checked_array,
+    checked_layout,
+    name_bytes,
+)
 from delivery.container import Reader, Writer
 from delivery.layout import Layout
 from delivery.messages import DELIVERIES
@@ -34,8 +44,11 @@ class CacheFile:
 
 
 def catalogue_bytes(plan: Plan, layout: Layout) -> bytes:
-    """The levels and files. Each name stores only where it differs from the one before."""
-    parts, previous = [struct.pack(f"<{len(layout.levels)}H", *layout.levels)], b""
+    """The levels, any array, and the files. A name stores only where it differs from the last."""
+    parts, previous = [struct.pack(f"<{len(layout.levels)}h", *layout.levels)], b""
+    if plan.version > 1:
+        cells = layout.array.cells if layout.array else np.zeros(0)
+        parts += struct.pack("<I", len(cells)), cells.astype("<i4").tobytes()
     for entry, bits in zip(plan.entries, layout.bits.astype("<u8"), strict=True):
         name = name_bytes(entry.name)
         shared = len(os.path.commonprefix([previous, name]))  # noqa: RUF071 (bytes are meant)
@@ -47,13 +60,13 @@ def catalogue_bytes(plan: Plan, layout: Layout) -> bytes:
 
 def start_cache(path: Path, plan: Plan, group: int, place: int, catalogue: bytes) -> Writer:
     """Write all that comes before the payload."""
-    layout, user = plan.layouts[plan.user_groups[group]], sum(plan.user_groups[:group]) + place
+    layout, user = plan.seating.layout_of(group), sum(plan.user_groups[:group]) + place
     counts = layout.users, len(layout.levels), len(plan.entries)
     head = struct.pack(
         "<" + _HEAD, plan.pack_id, plan.delivery.encode(), user, group, place, *counts
     )
-    payload = int(whole_bytes(layout.cache_bits).sum())
-    writer = Writer(path, "cache", len(head) + len(catalogue) + payload)
+    payload = int(whole_bytes(layout.held_bits(place)).sum())
+    writer = Writer(path, "cache", len(head) + len(catalogue) + payload, plan.version)
     writer.write(head + catalogue)
     return writer
 
@@ -62,11 +75,13 @@ def read_cache(path: Path) -> CacheFile:
     reader = Reader(path, "cache")
     pack_id, padded, user, group, place, users, level_count, files = reader.fields(_HEAD)
     delivery = padded.rstrip(b"\0").decode("ascii", "replace")
-    if delivery not in DELIVERIES or place >= users:
+    if place >= users or (delivery not in DELIVERIES and reader.version == 1):
         raise reader.damaged("its delivery or its user is unknown")
     if files * (36 + 8 * level_count) + 2 * level_count > len(reader.rest):
         raise reader.damaged("it counts more files or levels than it has room for")
-    levels, entries, bits, name = reader.fields(f"{level_count}H"), [], [], b""
+    levels, entries, bits, name = reader.fields(f"{level_count}h"), [], [], b""
+    (packets,) = reader.fields("I") if reader.version > 1 else (0,)
+    cells = reader.take(4 * packets * users).view("<i4").astype(np.int32).reshape(packets, users)
     for _ in range(files):
         shared, length = reader.fields("HH")
         if shared > len(name) or shared + length > MAX_NAME_BYTES:
@@ -78,9 +93,10 @@ def read_cache(path: Path) -> CacheFile:
     try:
         for entry in entries:
             check_name(entry.name)
-        layout = checked_layout(users, levels, bits)
+        check_delivery(delivery, packets > 0)
+        layout = checked_layout(users, levels, bits, checked_array(cells) if packets else None)
     except DamagedError as error:
         raise reader.damaged(str(error)) from None
-    if whole_bytes(layout.cache_bits).sum() != len(reader.rest):
+    if whole_bytes(layout.held_bits(place)).sum() != len(reader.rest):
         raise reader.damaged("its subfile sizes do not add up to its length")
     return CacheFile(pack_id, delivery, user, group, place, tuple(entries), layout, reader.rest)

@@ -10,8 +10,11 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from delivery.layout import MAX_TABLE, Layout, table_entries
+from delivery.arrays import Index
+from delivery.layout import ARRAY, MAX_TABLE, Layout, table_entries
+from delivery.messages import DELIVERIES, MERGED
 from delivery.outputs import lies_in
+from delivery.tables import ArrayTable
 from placement.errors import DamagedError, InputError
 
 MAX_NAME_BYTES = 4096
@@ -52,19 +55,44 @@ def path_inside(folder: Path, name: str) -> Path:
     return path
 
 
-def checked_layout(users: int, levels: Sequence[int], bits: Sequence[Sequence[int]]) -> Layout:
+def checked_array(cells: Index) -> ArrayTable:
+    """A stored array. That it is valid is checked as each user's table is built."""
+    if not cells.size or not -1 <= cells.min() <= cells.max() < cells.size:
+        raise DamagedError("a symbol of its array is out of range")
+    table = ArrayTable(cells)
+    if table.entries > MAX_TABLE:
+        raise DamagedError("its array is larger than any pack can have")
+    return table
+
+
+def checked_layout(
+    users: int,
+    levels: Sequence[int],
+    bits: Sequence[Sequence[int]],
+    array: ArrayTable | None = None,
+) -> Layout:
     """A layout from stored numbers, checked in exact arithmetic before any table is built."""
     if not 1 <= users <= _MAX_GROUP:
         raise DamagedError(f"a user group of {users:,} is out of range")
-    if not levels or levels[0] != 0 or levels[-1] > users or sorted(set(levels)) != list(levels):
+    possible = (0, ARRAY, users) if array else range(users + 1)
+    if not levels or levels[0] != 0 or [x for x in possible if x in {*levels}] != list(levels):
         raise DamagedError("its levels do not rise from 0 to at most the number of users")
     if table_entries(users, tuple(levels)) > MAX_TABLE:
         raise DamagedError("it has more subfiles than any pack can have")
-    counts, total = [math.comb(users, level) for level in levels], 0
+    if array and array.users != users:
+        raise DamagedError("its array does not have a column for each user of a group")
+    packets, total = array.subfiles if array else 0, 0
+    counts = [packets if level == ARRAY else math.comb(users, level) for level in levels]
     for row in bits:
         if len(row) != len(levels) or min(row) < 0:
             raise DamagedError("a file lacks a subfile size for each level")
         total += sum(count * size for count, size in zip(counts, row, strict=True))
         if total % 8 or total > _MAX_TOTAL_BITS:
             raise DamagedError("a file's subfiles do not add up to a possible number of bytes")
-    return Layout(users, tuple(levels), np.array(bits, dtype=np.int64).reshape(-1, len(levels)))
+    sizes = np.array(bits, dtype=np.int64).reshape(-1, len(levels))
+    return Layout(users, tuple(levels), sizes, array)
+
+
+def check_delivery(delivery: str, has_array: bool) -> None:
+    if delivery not in (("ccs", MERGED) if has_array else (*DELIVERIES, MERGED)):
+        raise DamagedError("its delivery is unknown")

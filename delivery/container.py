@@ -14,7 +14,7 @@ import numpy as np
 from delivery.arrays import Bytes
 from placement.errors import DamagedError, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; whatever version 1 can express is written as version 1
 MAGIC = {"cache": b"CCCACHE\n", "broadcast": b"CCBCAST\n"}
 _FRONT = struct.Struct("<8sIQ")  # magic, format version, length of the whole file; then a CRC-32
 _FRONT_SIZE, _DIGEST_SIZE = _FRONT.size + 4, 32
@@ -23,9 +23,9 @@ _FRONT_SIZE, _DIGEST_SIZE = _FRONT.size + 4, 32
 class Writer:
     """Appends a body of known size to a file. The file is open only during a write."""
 
-    def __init__(self, path: Path, kind: str, body_size: int) -> None:
+    def __init__(self, path: Path, kind: str, body_size: int, version: int = 1) -> None:
         self._path, self._hash = path, hashlib.sha256()
-        front = _FRONT.pack(MAGIC[kind], FORMAT_VERSION, _FRONT_SIZE + body_size + _DIGEST_SIZE)
+        front = _FRONT.pack(MAGIC[kind], version, _FRONT_SIZE + body_size + _DIGEST_SIZE)
         self.write(front + struct.pack("<I", zlib.crc32(front)))
 
     def write(self, data: bytes | memoryview) -> None:
@@ -86,7 +86,7 @@ class Reader:
         content, digest = data[:-_DIGEST_SIZE], data[-_DIGEST_SIZE:].tobytes()
         if version < 1 or hashlib.sha256(content.data).digest() != digest:
             raise self.damaged("its contents do not match its checksum")
-        self.rest = content[_FRONT_SIZE:]
+        self.version, self.rest = version, content[_FRONT_SIZE:]
 
     def damaged(self, reason: str) -> DamagedError:
         return DamagedError(f"{self._path} is damaged: {reason}. Copy or make it again.")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from delivery.arrays import Allocate, Ints, in_memory
+from delivery.arrays import Allocate, Bytes, Ints, in_memory
 from delivery.frames import Broadcast, header_size
 from delivery.messages import message_bits
 from delivery.packing import Packing
-from delivery.store import Store
-from delivery.subsets import subsets
+from delivery.store import Matrices, Store
+from delivery.tables import Table
 from delivery.xor import Operands, Rows, xor_rows
 
 
@@ -22,11 +22,18 @@ def encode(
     broadcast = Broadcast(layout.users, allocate(int(packing.size.sum())), packing.size)
     leftover = np.zeros(packing.bits.shape, dtype=np.uint8)
     for column, part in enumerate(layout.message_columns):
-        if layout.messages[column]:
-            sets = subsets(layout.users, layout.levels[column] + 1)
-            wanted = Operands(server.pool, start[column], width[column], sets.members, sets.without)
-            out = Rows(broadcast.data, packing.at[:, part])
-            leftover[:, part] = xor_rows(out, packing.bits[:, part], wanted)
+        out = Rows(broadcast.data, packing.at[:, part])
+        files = Matrices(server.pool, start[column], width[column])
+        leftover[:, part] = write_messages(layout.tables[column], files, out, packing.bits[:, part])
     packing.write_leftover(broadcast.data, leftover)
     broadcast.write_headers(demands, packing.total_bits)
     return broadcast
+
+
+def write_messages(table: Table, files: Matrices, out: Rows, bits: Ints) -> Bytes:
+    """Write message [b, i] of a table, for the files of each b, and return the leftover bits."""
+    leftover = np.zeros(bits.shape, dtype=np.uint8)
+    for messages, users, rows in table.blocks():
+        target = Rows(out.buffer, out.at[:, messages])
+        leftover[:, messages] = xor_rows(target, bits[:, messages], Operands(*files, users, rows))
+    return leftover

@@ -2,42 +2,63 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from delivery.arrays import Ints, whole_bytes
+from delivery.tables import ArrayTable, LevelTable, Table
 
 MAX_TABLE = 100_000_000
+#: In place of a level: the part of a file that an array cuts.
+ARRAY = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """File n has C(users, l) subfiles of `bits[n, j]` bits at level l = `levels[j]`.
 
-    Subfiles are ordered by level, then by the rank of their subset.
+    Subfiles are ordered by level, then by the rank of their subset. At the level `ARRAY` they
+    are the rows of `array`.
     """
 
     users: int
     levels: tuple[int, ...]
     bits: Ints
+    array: ArrayTable | None = None
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        return [
+            self.array if self.array and level == ARRAY else LevelTable(self.users, level)
+            for level in self.levels
+        ]
 
     @cached_property
     def subfiles(self) -> Ints:
         """Per level: the subfiles of a file."""
-        return np.array([math.comb(self.users, level) for level in self.levels], dtype=np.int64)
+        return np.array([table.subfiles for table in self.tables], dtype=np.int64)
+
+    def cached_by(self, user: int) -> Ints:
+        """Per level: the subfiles of a file that this user stores."""
+        return np.array([table.held_count(user) for table in self.tables], dtype=np.int64)
 
     @cached_property
     def cached(self) -> Ints:
-        """Per level: the subfiles of a file that one user stores."""
-        return np.array([math.comb(self.users - 1, x - 1) if x else 0 for x in self.levels])
+        """The same for the user who stores most."""
+        fullest = max(range(self.users), key=self.array.held_count) if self.array else 0
+        return self.cached_by(fullest)
 
     @cached_property
     def messages(self) -> Ints:
         """Per level: the messages of a round."""
-        return np.array([math.comb(self.users, level + 1) for level in self.levels], np.int64)
+        return np.array([table.messages for table in self.tables], dtype=np.int64)
+
+    @property
+    def entries(self) -> int:
+        """The entries of the index tables: what the work of a round grows with."""
+        return sum(table.entries for table in self.tables)
 
     @cached_property
     def subfile_columns(self) -> list[slice]:
@@ -54,8 +75,13 @@ class Layout:
 
     @cached_property
     def cache_bits(self) -> Ints:
-        """Per file: the bits that one user stores."""
+        """Per file: the bits that the fullest cache stores."""
         bits: Ints = self.bits @ self.cached
+        return bits
+
+    def held_bits(self, user: int) -> Ints:
+        """Per file: the bits that this user stores."""
+        bits: Ints = self.bits @ self.cached_by(user)
         return bits
 
     def padded_bytes(self, files: Ints, rows: Ints) -> Ints:
@@ -71,7 +97,7 @@ class Layout:
 
 def table_entries(users: int, levels: tuple[int, ...]) -> int:
     """The entries of the index tables for these levels: what the work of a round grows with."""
-    return sum(math.comb(users, level) * (users + 1) for level in levels if 0 < level < users)
+    return sum(LevelTable(users, level).entries for level in levels if level != ARRAY)
 
 
 def level_slices(counts: Ints) -> list[slice]:

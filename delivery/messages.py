@@ -8,7 +8,9 @@ import numpy as np
 
 from delivery.arrays import Index, Ints
 from delivery.layout import Layout
-from delivery.subsets import subsets
+
+#: The delivery that serves all user groups with one broadcast; see `delivery.merged`.
+MERGED = "merged"
 
 
 def leader_of(demands: Ints) -> Ints:
@@ -57,7 +59,7 @@ def message_bits(layout: Layout, demands: Ints, delivery: str) -> Ints:
     bits = layout.bits_of(demands)
     lengths = np.zeros((len(demands), layout.messages.sum()), dtype=np.int64)
     for column, part in enumerate(layout.message_columns):
-        if layout.messages[column]:
-            sets = subsets(layout.users, layout.levels[column] + 1).members
-            lengths[:, part] = DELIVERIES[delivery](bits[:, :, column], demands, sets)
+        for block in layout.tables[column].blocks():
+            length = DELIVERIES[delivery](bits[:, :, column], demands, block.users)
+            lengths[:, part][:, block.messages] = length
     return lengths

@@ -21,7 +21,7 @@ class Packing:
     Each b is preceded by `header` bytes. They lie back to back, unless `begin` says where.
     """
 
-    def __init__(self, bits: Ints, header: int = 0, begin: Ints | None = None) -> None:
+    def __init__(self, bits: Ints, header: int | Ints = 0, begin: Ints | None = None) -> None:
         self.bits, self._spare = bits, bits.astype(np.uint8) & 7
         #: Where the whole bytes of each row go.
         self.at = np.empty(bits.shape, dtype=np.int64)

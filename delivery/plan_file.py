@@ -10,11 +10,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from delivery.arrays import Ints
-from delivery.catalogue import Entry, check_name, checked_layout
+from delivery.catalogue import Entry, check_delivery, check_name, checked_array, checked_layout
 from delivery.container import FORMAT_VERSION, mapped, newer_version
 from delivery.layout import Layout
-from delivery.messages import DELIVERIES
+from delivery.messages import MERGED
+from delivery.table_engine import Seating
+from delivery.tables import ArrayTable
 from placement.errors import DamagedError, InputError
 
 _FORMAT = "codedcache-plan"
@@ -22,7 +26,10 @@ _FORMAT = "codedcache-plan"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Files are in order of name. There is a layout for each size of user group."""
+    """Files are in order of name. There is a layout for each size of user group.
+
+    With an array or `merged` there is only that of the largest.
+    """
 
     delivery: str
     user_groups: tuple[int, ...]
@@ -33,6 +40,15 @@ class Plan:
     def pack_id(self) -> bytes:
         return _digest(self._content())
 
+    @cached_property
+    def seating(self) -> Seating:
+        return Seating(self.user_groups, self.layouts, self.delivery)
+
+    @property
+    def version(self) -> int:
+        """The oldest format that can express it."""
+        return 2 if self.delivery == MERGED or self.seating.layout_of(0).array else 1
+
     @property
     def file_bytes(self) -> Ints:
         """Every layout adds up to the same sizes."""
@@ -42,7 +58,7 @@ class Plan:
         sizes = self.file_bytes.tolist()
         return {
             "format": _FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.version,
             "delivery": self.delivery,
             "user_groups": self.user_groups,
             "files": [
@@ -51,12 +67,24 @@ class Plan:
             ],
             "layouts": [
                 {"users": users, "levels": layout.levels, "subfile_bits": layout.bits.tolist()}
+                | ({"array": _rows(layout.array)} if layout.array else {})
                 for users, layout in self.layouts.items()
             ],
         }
 
     def to_json(self) -> str:
         return json.dumps(self._content() | {"pack_id": self.pack_id.hex()}, indent=1) + "\n"
+
+
+def _rows(array: ArrayTable) -> list[str]:
+    return [" ".join(map(str, row.tolist())).replace("-1", "*") for row in array.cells]
+
+
+def _array(rows: list[str] | None) -> ArrayTable | None:
+    if rows is None:
+        return None
+    cells = [np.array(row.replace("*", "-1").split(), dtype=np.int32) for row in rows]
+    return checked_array(np.array(cells).reshape(len(rows), -1))
 
 
 def _digest(content: Mapping[str, Any]) -> bytes:
@@ -101,12 +129,15 @@ def _parsed(content: dict[str, Any]) -> Plan:
         check_name(entry.name)
     layouts = {
         int(x["users"]): checked_layout(
-            int(x["users"]), [*map(int, x["levels"])], x["subfile_bits"]
+            int(x["users"]), [*map(int, x["levels"])], x["subfile_bits"], _array(x.get("array"))
         )
         for x in content["layouts"]
     }
     groups = tuple(map(int, content["user_groups"]))
     sizes = {tuple(layout.file_bytes.tolist()) for layout in layouts.values()}
-    if content["delivery"] not in DELIVERIES or set(groups) != set(layouts) or len(sizes) != 1:
+    plan = Plan(content["delivery"], groups, entries, layouts)
+    check_delivery(plan.delivery, any(layout.array for layout in layouts.values()))
+    needed = {max(groups)} if plan.version > 1 else set(groups)
+    if needed != set(layouts) or min(groups) < 1 or sizes != {tuple(plan.file_bytes.tolist())}:
         raise ValueError
-    return Plan(content["delivery"], groups, entries, layouts)
+    return plan

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from delivery.arrays import Allocate, Bytes, Ints, in_memory, starts, whole_bytes
 from delivery.layout import Layout, level_slices
 from delivery.packing import Packing
-from delivery.subsets import subsets
 from delivery.xor import Operands, Rows, xor_rows
 
 _PART_BYTES = 4 << 20
+
+
+class Matrices(NamedTuple):
+    """At one level: the rows of user u's file in round b begin at `pool[start[b, u]]`."""
+
+    pool: Bytes
+    start: Ints
+    width: Ints
 
 
 class Store:
     """Some files' subfiles, in one buffer. Each file has a matrix per level, a row per subfile.
 
     `rows` is the number of rows at each level: `layout.subfiles` for a server, which holds them
-    all, and `layout.cached` for a user.
+    all, and `layout.cached_by` for a user.
     """
 
     def __init__(self, layout: Layout, rows: Ints, pool: Bytes) -> None:
@@ -86,12 +94,13 @@ class Store:
 def packed_share(server: Store, files: Ints, user: int, allocate: Allocate = in_memory) -> Bytes:
     """What one user stores of these files, packed file by file in a new buffer."""
     layout, (start, width) = server.layout, server.matrices(files[:, None])
-    packing = Packing(np.repeat(layout.bits[files], layout.cached, axis=1))
+    cached = layout.cached_by(user)
+    packing = Packing(np.repeat(layout.bits[files], cached, axis=1))
     packed = allocate(int(packing.size.sum()))
     leftover = np.zeros(packing.bits.shape, dtype=np.uint8)
-    for column, part in enumerate(level_slices(layout.cached)):
-        if level := layout.levels[column]:
-            row = subsets(layout.users, level).by_member[0][user][:, None]
+    for column, part in enumerate(level_slices(cached)):
+        if cached[column]:
+            row = layout.tables[column].held(user)[:, None]
             own = Operands(server.pool, start[column], width[column], np.zeros_like(row), row)
             out = Rows(packed, packing.at[:, part])
             leftover[:, part] = xor_rows(out, packing.bits[:, part], own)

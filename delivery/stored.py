@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,12 +15,14 @@ from delivery.cache_file import CacheFile, catalogue_bytes, read_cache, start_ca
 from delivery.catalogue import Entry, path_inside
 from delivery.container import mapped
 from delivery.decoder import decode
-from delivery.encoder import encode
 from delivery.frames import Broadcast
 from delivery.layout import Layout
+from delivery.merged import MergedBroadcast, decode_merged, receive_merged
+from delivery.messages import MERGED
 from delivery.outputs import Outputs, scratch_in
 from delivery.plan_file import Plan
 from delivery.receiver import receive
+from delivery.seam import Demands
 from delivery.store import Store, few_at_a_time, packed_share
 from placement.errors import DamagedError, InputError
 
@@ -37,9 +38,9 @@ def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
     for size, layout in plan.layouts.items():
         catalogue = catalogue_bytes(plan, layout)
         writers = [
-            [start_cache(next(paths), plan, group, place, catalogue) for place in range(size)]
+            [start_cache(next(paths), plan, group, place, catalogue) for place in range(members)]
             for group, members in enumerate(plan.user_groups)
-            if members == size
+            if plan.seating.layout_of(group) is layout
         ]
         for files in few_at_a_time(layout, np.flatnonzero(layout.cache_bits)):
             server = Store.sized_for(layout, layout.subfiles, files, pool)
@@ -47,7 +48,8 @@ def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
             for place in range(size):
                 share = packed_share(server, files, place, buffer)
                 for group in writers:
-                    group[place].write(share.data)
+                    if place < len(group):
+                        group[place].write(share.data)
         for writer in itertools.chain.from_iterable(writers):
             writer.finish()
 
@@ -93,9 +95,13 @@ def broadcast_to_file(plan: Plan, library: Path, demand: Ints, out: Path, force:
             contents = _originals(plan, library, files)
             for server in servers.values():
                 server.add_packed(files, contents)
-        groups = np.split(demand, np.cumsum(plan.user_groups)[:-1])
-        frames = [encode(servers[len(d)], d[None], plan.delivery, scratch) for d in groups]
-        write_broadcast(draft, BroadcastFile(plan.pack_id, [frame.data for frame in frames]))
+        seating, asked = plan.seating, Demands.of(demand[None])
+        frames = [
+            seating.encode(servers[seating.layout_of(group).users], asked.of_users(users), scratch)
+            for group, users in enumerate(seating.audiences)
+        ]
+        stored = BroadcastFile(plan.pack_id, [frame.data for frame in frames])
+        write_broadcast(draft, stored, plan.version)
     return sum(int(frame.payload_bits[0]) for frame in frames)
 
 
@@ -110,19 +116,24 @@ def decode_to_folder(
             "decoded only with the caches that were packed with its plan."
         )
     try:
-        broadcast, layout, demand = _own_frame(cache, stored)
-        if (file := int(demand[cache.place])) < 0:
+        broadcast, asked, own = _own_frame(cache, stored)
+        if not len(own):
             return cache.user, None
-        entry, wanted = cache.entries[file], np.unique(demand[demand >= 0])
+        entry, wanted = cache.entries[asked[own[0]]], np.unique(asked[asked >= 0])
+        layout = _levels_in_use(cache.layout, wanted, len(broadcast.data))
         with Outputs(force) as outputs:
             draft = outputs.draft(path_inside(out, entry.name))
             scratch = scratch_in(draft.parent)
-            received = receive(layout, broadcast, cache.delivery, scratch)
-            store = Store.sized_for(layout, layout.cached, wanted, scratch)
-            begin = starts(whole_bytes(cache.layout.cache_bits))
+            store = Store.sized_for(layout, layout.cached_by(cache.place), wanted, scratch)
+            begin = starts(whole_bytes(cache.layout.held_bits(cache.place)))
             for files in few_at_a_time(layout, wanted):
                 store.add_packed(files, cache.payload, begin[files])
-            data = decode(store, cache.place, received, scratch).data
+            if isinstance(broadcast, MergedBroadcast):
+                heard = receive_merged(layout, broadcast, scratch)
+                data = decode_merged(store, cache.place, heard, own[:1], scratch).data
+            else:
+                received = receive(layout, broadcast, cache.delivery, scratch)
+                data = decode(store, cache.place, received, scratch).data
             if hashlib.sha256(data.data).digest() != entry.sha256:
                 raise DamagedError("the decoded file does not match the original's hash")
             draft.write_bytes(data.data)
@@ -131,22 +142,36 @@ def decode_to_folder(
     return cache.user, entry
 
 
-def _own_frame(cache: CacheFile, stored: BroadcastFile) -> tuple[Broadcast, Layout, Ints]:
-    """The frame of the cache's group, the layout at the levels in use, and the group's demand.
+def _own_frame(
+    cache: CacheFile, stored: BroadcastFile
+) -> tuple[Broadcast | MergedBroadcast, Ints, Ints]:
+    """The frame for the cache's user, the files that it serves, and the user's place among them."""
+    number = 0 if cache.delivery == MERGED else cache.group
+    if number >= len(stored.frames):
+        raise DamagedError("the broadcast has no frame for this user's group")
+    frame, sizes = stored.frames[number], np.array([len(stored.frames[number])])
+    if cache.delivery != MERGED:
+        broadcast = Broadcast(cache.layout.users, frame, sizes)
+        demand = broadcast.demands(len(cache.entries))[0]
+        return broadcast, demand, np.array([cache.place] if demand[cache.place] >= 0 else [])
+    merged = MergedBroadcast(frame, sizes)
+    requests, columns = merged.requests(cache.layout)
+    own = np.flatnonzero(requests.user == cache.user)
+    if (columns[own] != cache.place).any():
+        raise DamagedError("the broadcast has this user in another column")
+    return merged, requests.file, own
+
+
+def _levels_in_use(full: Layout, wanted: Ints, frame_bytes: int) -> Layout:
+    """The layout at the levels of these files.
 
     Every delivery sends at least the messages that hold any one leader. Checking that first keeps
     the index tables in proportion to the bytes that are really there.
     """
-    full = cache.layout
-    if cache.group >= len(stored.frames):
-        raise DamagedError("the broadcast has no frame for this user's group")
-    frame = stored.frames[cache.group]
-    broadcast = Broadcast(full.users, frame, np.array([len(frame)]))
-    demand = broadcast.demands(len(cache.entries))[0]
-    longest = full.bits_of(demand).max(axis=0).tolist()
+    longest = full.bits[wanted].max(axis=0).tolist()
     used = [column for column, bits in enumerate(longest) if bits or not column]
-    least = sum(math.comb(full.users - 1, full.levels[column]) * longest[column] for column in used)
-    if least > 8 * len(frame):
+    lacking = (full.subfiles - full.cached).tolist()
+    if sum(lacking[column] * longest[column] for column in used) > 8 * frame_bytes:
         raise DamagedError("the broadcast is too short for its demands")
     levels = tuple(full.levels[column] for column in used)
-    return broadcast, Layout(full.users, levels, full.bits[:, used]), demand
+    return Layout(full.users, levels, full.bits[:, used], full.array)

@@ -122,12 +122,21 @@ def _gathered(source: _Source, size: int, step: int) -> Iterator[Bytes]:
         windows = _windows(buffer, size)
         yield from (windows[offsets[block]].view(np.uint8) for block in blocks)
         return
+    # A short row is read on into whatever follows it, and a mask then clears that.
+    masks = _windows(np.repeat(np.array([0xFF, 0], dtype=np.uint8), size), size)
+    excess, last = np.maximum(size - widths, 0), len(buffer) - size
     for block in blocks:
-        padded = np.zeros((len(offsets[block]), size), dtype=np.uint8)
-        for length, chosen in _by_value(np.minimum(widths[block], size)):
-            rows = np.ndarray(len(padded), f"V{length}", padded, strides=size)
-            rows[chosen] = _windows(buffer, length)[offsets[block][chosen]]
-        yield padded.ravel()
+        at, cleared = offsets[block], excess[block]
+        if last < 0:
+            rows = np.zeros(len(at) * size, dtype=np.uint8)
+        else:
+            rows = _windows(buffer, size)[np.minimum(at, last)].view(np.uint8)
+        for index in np.flatnonzero((at > last) & (cleared < size)).tolist():
+            end = buffer[at[index] :]
+            rows[index * size :][: len(end)] = end
+        if cleared.any():
+            rows &= masks[cleared].view(np.uint8)
+        yield rows
 
 
 def _windows(buffer: Bytes, size: int) -> NDArray[Any]:

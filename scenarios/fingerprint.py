@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from delivery.stored import file_digest
+from placement.arrays.model import Array
 from placement.errors import LimitError
 from placement.schemes import OwnScheme
 from scenarios.grid import PATHS, Grid
@@ -23,6 +24,11 @@ def as_json(value: Any) -> Any:
     def convert(item: Any) -> Any:
         if isinstance(item, OwnScheme):
             return item.name
+        if isinstance(item, Array):
+            own = item.labels is not None
+            return (
+                hashlib.sha256(repr(item.cells.tolist()).encode()).hexdigest() if own else item.name
+            )
         return dict(item) if isinstance(item, Mapping) else np.asarray(item, dtype=float).tolist()
 
     return json.loads(json.dumps(value, default=convert))

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from placement.arrays.model import Array
 from placement.errors import InputError, LimitError
 from placement.schemes import OwnScheme, Scheme
 from sim import units
@@ -29,7 +30,8 @@ AXES = (
     *("planned_activity", "group_size", "max_subfiles", "link_rate", "arrival_rate", "window"),
     *("seed", "delivery", "scheme"),
 )
-PATHS = ("popularity", "trace", "library", "placement")
+_DATA = ("popularity", "trace", "library", "placement")
+PATHS = (*_DATA, "array")
 SET_BY_PLACEMENT = ("users", "files", "cache", "scheme", "max_subfiles", "planned_activity")
 _RANGE_PART = re.compile(r"\s*(\d{1,30}/[1-9]\d{0,29}|\d+\.?\d*|\.\d+)\s*([A-Za-z%/]*)\s*")
 
@@ -51,12 +53,14 @@ class Grid:
             axes["scheme"] = _named_apart(axes["scheme"])
         if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
             raise LimitError(f"The sweep has {count:,} points, past the limit of {MAX_POINTS:,}.")
-        for name in PATHS:  # workers may run in another folder
+        for name in _DATA:  # workers may run in another folder
             if isinstance(given.get(name), str | Path):
                 given[name] = str(path(flag_of(name), given[name]).absolute())
             elif name in given:
                 RunOptions.check(name, given[name])
                 given[name] = plain(given[name])
+        if "array" in given:
+            given["array"] = _portable_array(given["array"])
         if not (rounds := units.whole("--rounds", given.get("rounds", 0), 0)):
             given.pop("rounds", None)
         grid = cls(given, axes, bool(rounds or given.get("exhaustive") or given.get("replay")))
@@ -95,6 +99,12 @@ class Grid:
     def swept(self) -> list[str]:
         own = {"scheme"} if self.beside_placement else set()
         return [name for name, values in self.axes.items() if len(values) > 1 or name in own]
+
+
+def _portable_array(value: object) -> str | Array:
+    """A file by its absolute path; anything else as the array itself."""
+    array: Path | Array = RunOptions.check("array", value)
+    return str(array.absolute()) if isinstance(array, Path) else array
 
 
 def _named_apart(values: list[Any]) -> list[Scheme | None]:

@@ -36,7 +36,7 @@ COLUMNS = (
     *("verdict", "seed", "version", "status", "message"),
     *("multicast_rate", "gain", "bound_name", "general_bound", "general_bound_name"),
     *("multicast_bits", "multicast_latency_mean_s", "multicast_latency_p95_s"),
-    "multicast_link_utilisation",
+    *("multicast_link_utilisation", "array_name", "subfiles_limit"),
 )
 #: What only a run on real bytes can tell.
 _MEASURED = (
@@ -119,7 +119,9 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
                 "link_rate": options.link_rate,
                 "window": options.window if options.timed else None,
             }
-        _fill(row, vars(describe(system)))
+        placed = describe(system)
+        _fill(row, vars(placed))
+        row["array_name"] = placed.array and placed.array.name
         key = system.workload, problem.users, problem.cache, problem.activity
         if not options.timed:
             row |= _remembered("bound", key, lambda: bound_columns(problem))

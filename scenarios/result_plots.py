@@ -26,12 +26,13 @@ def draw_shares(result: PlaceResult, figure: Figure) -> None:
     """A cell per file and level. In a large library, a column is the mean of a range of ranks."""
     from matplotlib.ticker import MaxNLocator
 
-    files, levels = result.files, result.user_groups[0] + 1
+    files, names = result.files, result.share_names()
+    levels, row_of = len(names), {name: row for row, name in enumerate(names)}
     spaced = np.geomspace(1, files + 1, _MAX_COLUMNS) if files > 100 else np.arange(1, files + 2)
     edges = np.unique(np.rint(spaced)).astype(int)
     totals, column = np.zeros((levels, len(edges) - 1)), 0
     for group in result.file_groups:
-        rank, used = group.first, [int(level) for level in group.shares]
+        rank, used = group.first, [row_of[name] for name in group.shares]
         while rank <= group.last:
             end = min(group.last + 1, edges[column + 1])
             totals[used, column] += (end - rank) * np.array(list(group.shares.values()))
@@ -59,7 +60,10 @@ def draw_shares(result: PlaceResult, figure: Figure) -> None:
                 file + 1, level, f"{shares[level, file]:.2f}", ha="center", va="center", c=colour
             )
     axes.set(title=_title(result), xlabel="file, by rank of popularity")
-    axes.set_ylabel("level (users who store each subfile)")
+    if result.array:
+        axes.set_yticks(range(levels), ["at the server", f"cut by\n{result.array.name}", "whole"])
+    else:
+        axes.set_ylabel("level (users who store each subfile)")
     figure.colorbar(mesh, label="share of the file")
 
 

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from placement.arrays.families import is_family_name
 from placement.errors import InputError
 from scenarios.grid import PATHS
 from sim.options import RunOptions, check_names
@@ -42,6 +43,6 @@ def read_scenario(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} has a key twice, once with - and once with _. Drop one.")
     check_names(keys, [*RunOptions.names(), *_OTHER_KEYS], "scenario key")
     for name in (*PATHS, "out"):
-        if isinstance(keys.get(name), str):
+        if isinstance(keys.get(name), str) and not (name == "array" and is_family_name(keys[name])):
             keys[name] = path.parent / keys[name]
     return keys

@@ -7,12 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from placement.arrays.model import Array
 from placement.bounds import lower_bounds
 from placement.errors import LimitError
 from placement.model import Placement, run_ends
 from placement.multicast import gain
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
-from sim.results import BoundsResult, FileGroup, FrozenMap, PlaceResult, TopFile
+from sim.results import (
+    ARRAY_SHARES,
+    ArrayInfo,
+    BoundsResult,
+    FileGroup,
+    FrozenMap,
+    PlaceResult,
+    TopFile,
+)
 from sim.system import System
 from sim.unused import no_effect
 from sim.version import VERSION
@@ -32,7 +41,9 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
         cache=problem.cache,
         cache_used=problem.cache if math.isclose(used, problem.cache, rel_tol=1e-11) else used,
         scheme=system.scheme,
-        delivery=problem.delivery,
+        delivery=system.delivery,
+        array=_array_info(design.array),
+        subfiles_limit=system.subfiles_limit,
         activity=problem.activity,
         mean_file_bytes=system.mean_bits / 8,
         analytic_rate=system.analytic_rate,
@@ -77,9 +88,17 @@ def bounds_of(system: System) -> BoundsResult:
     return BoundsResult(problem.users, problem.files, problem.cache, bounds, notes, VERSION)
 
 
+def _array_info(used: Array | None) -> ArrayInfo | None:
+    if used is None:
+        return None
+    array = used.origin or used
+    return ArrayInfo(array.name, array.columns, array.packets, array.messages)
+
+
 def _file_groups(placement: Placement) -> tuple[FileGroup, ...]:
+    names = ARRAY_SHARES if placement.array else list(map(str, placement.levels))
     shares = [
-        FrozenMap({str(level): float(row[level]) for level in np.flatnonzero(row)})
+        FrozenMap({names[level]: float(row[level]) for level in np.flatnonzero(row)})
         for row in placement.rows
     ]
     subfiles, ends = row_subfiles(placement), run_ends(placement.row_of)

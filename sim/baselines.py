@@ -44,5 +44,6 @@ def multicast(system: System, options: RunOptions, streams: list[Arrivals]) -> F
     server = PoolingServer(
         in_order(streams), link, options.window, lambda batch: sum(bits[n] for n in {*batch.files})
     )
-    server.run()
+    for _ in server.run():
+        pass
     return Figures.of(link, server.fell_behind())

@@ -8,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from delivery.arrays import whole_bytes
-from delivery.layout import MAX_TABLE, Layout, table_entries
+from delivery.layout import MAX_TABLE, table_entries
+from placement.best import BEST
 from placement.costs import server_costs
 from placement.errors import InputError, LimitError
-from sim.network import SHELF_BYTES
+from placement.model import MERGED
 from sim.system import System
+from sim.table_setup import SHELF_BYTES, layout_of
 from sim.units import show_bytes
 
 _ROUNDING_LOSS = 0.01
@@ -39,19 +41,23 @@ def memory_needed(system: System) -> float:
     """A generous estimate of the bytes that a simulation holds at its peak."""
     groups, sizes = system.design.user_groups, system.workload.library.sizes
     caches = servers = working = 0.0
+    merged = system.delivery == MERGED
     for size, whole in system.whole_bits.items():
-        kinds = Layout(size, whole.levels, whole.bits)
+        kinds = layout_of(whole, by_file=False)
         padded = whole_bytes(kinds.bits).astype(float)
         stored, split = ((padded @ rows)[whole.kind_of] for rows in (kinds.cached, kinds.subfiles))
-        caches += (
-            size
-            * groups.count(size)
-            * (stored.sum() + 16 * (len(whole.levels) + 1) * (stored > 0).sum())
-        )
-        servers += 2 * min(split.sum(), max(split.max() * sum(groups), SHELF_BYTES))
-        servers += 24 * len(sizes) * len(whole.levels)
+        copies = size if merged else sum(groups) if whole.array else size * groups.count(size)
+        caches += copies * (stored.sum() + 16 * (len(whole.levels) + 1) * (stored > 0).sum())
+        at_hand = min(split.sum(), max(split.max() * sum(groups), SHELF_BYTES))
         messages = float(padded.max(axis=0) @ kinds.messages)
-        tables = 70 * table_entries(size, whole.levels)
+        if merged:
+            passes = min(len(groups), len(sizes))
+            if getattr(system.options, "timed", False):  # a batch may ask for every file
+                at_hand, passes = split.sum(), len(sizes)
+            offsets = 30.0 * passes * float(kinds.messages[1:].sum())
+            messages = min(passes * messages, 2 * at_hand) + offsets
+        servers += 2 * at_hand + 24 * len(sizes) * len(whole.levels)
+        tables = 70 * kinds.entries
         working = max(working, 2 * messages + 2 * float(sizes.max()) + tables + 3 * SHELF_BYTES)
     return caches + servers + working
 
@@ -68,11 +74,17 @@ def check_tables(system: System) -> None:
 
 
 def _slow_to_place(system: System) -> bool:
-    return system.scheme == "optimal" and system.problem.files * system.problem.users > 400
+    large = system.problem.files * system.problem.users > 400
+    return large and system.scheme == "optimal" and system.array is None
 
 
 def _check_tables(placed: System, system: System) -> None:
     for size, whole in placed.whole_bits.items():
+        if whole.array and layout_of(whole, by_file=False).entries > MAX_TABLE:
+            raise LimitError(
+                f"Too large for real bytes: the tables of the array {whole.array.name} would have "
+                f"over {MAX_TABLE:,} entries, the limit. `place` computes the rate without bytes."
+            )
         if table_entries(size, whole.levels) > MAX_TABLE:
             raise LimitError(
                 f"Too large for real bytes: {whole.pieces():,} subfiles per file for {size} users, "
@@ -83,7 +95,8 @@ def _check_tables(placed: System, system: System) -> None:
 def check_memory(system: System, copies: int) -> None:
     """Refuse a simulation that memory cannot hold `copies` of."""
     problem, free = system.problem, free_memory()
-    least = problem.users * problem.cache * system.mean_bits / 8
+    may_share = problem.delivery == MERGED or system.scheme == BEST
+    least = (1 if may_share else problem.users) * problem.cache * system.mean_bits / 8
     needed = least + 2.0 * float(system.workload.library.sizes.max())
     if copies * needed <= free:
         check_tables(system)
@@ -123,7 +136,7 @@ def _advice(
     instead: a file in L pieces loses fewer than L − 1 bits to the server.
     """
     options = system.options
-    if system.own:
+    if system.own or system.array or system.scheme == BEST:
         return ""
     stand_in = _slow_to_place(system)
     scheme = "popularity-first" if stand_in else options.scheme

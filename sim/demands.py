@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,10 +46,23 @@ def drawn_demands(problem: Problem, rounds: int, seed: int) -> Iterator[Block]:
         yield Block(demands[: rounds - start])
 
 
-def exhaustive_rounds(problem: Problem, group_size: int) -> int:
-    """The number of multisets of demands of one user group."""
+#: For each audience, the sets of users among whom it does not matter who asks for which file.
+Alike = Sequence[Sequence[Sequence[int]]]
+
+
+def alike_users(user_groups: tuple[int, ...], merged: bool, array: bool) -> Alike:
+    """Levels treat a group's users alike, `merged` those of a column, and an array no two."""
+    firsts = list(itertools.accumulate(user_groups, initial=0))
+    groups = [range(first, end) for first, end in itertools.pairwise(firsts)]
+    if merged:
+        return [[[group[k] for group in groups if k < len(group)] for k in range(user_groups[0])]]
+    return [[[user] for user in group] if array else [group] for group in groups]
+
+
+def exhaustive_rounds(problem: Problem, *set_sizes: int) -> int:
+    """The number of demands of one audience: a multiset for each set of users who are alike."""
     choices = problem.files + (problem.activity < 1)
-    rounds = math.comb(choices + group_size - 1, group_size)
+    rounds = math.prod(math.comb(choices + size - 1, size) for size in set_sizes)
     if rounds > MAX_EXHAUSTIVE:
         raise LimitError(
             f"--exhaustive would take about 10^{math.log10(rounds):.0f} rounds, past the limit of "
@@ -58,24 +71,29 @@ def exhaustive_rounds(problem: Problem, group_size: int) -> int:
     return rounds
 
 
-def all_demands(problem: Problem, user_groups: tuple[int, ...]) -> Iterator[Block]:
-    """Every multiset once in each user group. A smaller group is idle after its last."""
+def all_demands(problem: Problem, audiences: Alike) -> Iterator[Block]:
+    """Every demand once in each audience. A smaller audience is idle after its last."""
     chance = dict(enumerate(problem.demand.tolist()))
     if problem.activity < 1:
         chance[-1] = 1 - problem.activity
 
-    def multisets(size: int) -> Iterator[tuple[tuple[int, ...], float]]:
-        for demand in itertools.combinations_with_replacement(chance, size):
-            counts = Counter(demand).items()
-            if not all(chance[file] for file, _ in counts):
-                yield demand, 0.0
-                continue
-            logs = (n * math.log(chance[file]) - math.lgamma(n + 1) for file, n in counts)
-            yield demand, math.exp(math.lgamma(size + 1) + math.fsum(logs))
-        while size < user_groups[0]:
-            yield (-1,) * size, 0.0
+    def probability(multiset: tuple[int, ...]) -> float:
+        counts = Counter(multiset).items()
+        if not all(chance[file] for file, _ in counts):
+            return 0.0
+        logs = (n * math.log(chance[file]) - math.lgamma(n + 1) for file, n in counts)
+        return math.exp(math.lgamma(len(multiset) + 1) + math.fsum(logs))
 
-    rounds = zip(*map(multisets, user_groups), strict=False)
+    def demands_of(sets: Sequence[Sequence[int]]) -> Iterator[tuple[tuple[int, ...], float]]:
+        every = (itertools.combinations_with_replacement(chance, len(alike)) for alike in sets)
+        for multisets in itertools.product(*every):
+            yield tuple(itertools.chain(*multisets)), math.prod(map(probability, multisets))
+
+    users = [user for sets in audiences for alike in sets for user in alike]
+    idle = [((-1,) * sum(map(len, sets)), 0.0) for sets in audiences]
+    rounds = itertools.zip_longest(*map(demands_of, audiences))
     while block := list(itertools.islice(rounds, BLOCK)):
-        demands = [[file for demand, _ in groups for file in demand] for groups in block]
-        yield Block(np.array(demands), np.array([[p for _, p in groups] for groups in block]))
+        block = [tuple(one or none for one, none in zip(row, idle, strict=True)) for row in block]
+        demands = np.array([[file for demand, _ in row for file in demand] for row in block])
+        weights = np.array([[p for _, p in row] for row in block])
+        yield Block(demands[:, np.argsort(users)], weights)

@@ -1,160 +1,126 @@
-"""The server and the users' caches, playing rounds on real bytes."""
+"""The server and the users' caches, playing rounds on real bytes. It knows no kind of code."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from delivery.arrays import Reusing, in_memory, whole_bytes
-from delivery.decoder import Decoded, decode
-from delivery.encoder import encode
-from delivery.layout import Layout
-from delivery.receiver import receive
-from delivery.store import Store, few_at_a_time, packed_share
+from delivery.seam import Decoded, Demands, Engine, Read
 from placement.errors import DamagedError
-from placement.loads import demand_bits
 from placement.model import Ints
 from sim.library import Library
-from sim.system import System
-
-SHELF_BYTES = 64 << 20  # the server keeps about this much of the library at hand
-_BATCH_BYTES = 6 << 20  # what a user decodes in one call
-_BATCH_ROWS = 100_000
-_MAX_BATCH = 256
+from sim.table_setup import SHELF_BYTES as SHELF_BYTES
+from sim.table_setup import Setup as Setup
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
+class Blueprint(Protocol):
     """All that is needed to build the network, in any process."""
 
-    library: Library
-    user_groups: tuple[int, ...]
-    layouts: Mapping[int, Layout]
-    delivery: str
-    seed: int = 0
+    @property
+    def library(self) -> Library: ...
 
-    @classmethod
-    def of(cls, system: System, seed: int = 0) -> Setup:
-        layouts = {
-            size: Layout(size, whole.levels, whole.bits[whole.kind_of])
-            for size, whole in system.whole_bits.items()
-        }
-        groups = system.design.user_groups
-        return cls(system.workload.library, groups, layouts, system.problem.delivery, seed)
+    @property
+    def seed(self) -> int: ...
 
-    @cached_property
+    @property
+    def shelf(self) -> int:
+        """How many bytes of the library the server keeps at hand."""
+
+    @property
     def batch(self) -> int:
-        """How many rounds are encoded and decoded together, to spread the cost of each call."""
-        largest = int(self.library.sizes.max())
-        rows = max(int((x.subfiles + x.messages).sum()) for x in self.layouts.values())
-        by_shelf = SHELF_BYTES // (largest * min(sum(self.user_groups), len(self.library.sizes)))
-        if self.library.sizes.sum() <= SHELF_BYTES:
-            by_shelf = SHELF_BYTES // (largest * self.user_groups[0])
-        return max(min(_BATCH_BYTES // largest, _BATCH_ROWS // rows, by_shelf, _MAX_BATCH), 1)
+        """How many ordinary rounds are played together, to spread the cost of each call."""
 
-    def shelf_bytes(self, layout: Layout) -> int:
-        """Room for the subfiles of the files of any one batch, and more if they are small."""
-        sizes = whole_bytes(layout.bits) @ layout.subfiles
-        needed = np.sort(sizes)[-self.batch * sum(self.user_groups) :].sum()
-        return int(min(sizes.sum(), max(needed, SHELF_BYTES)))
+    def engine(self, read: Read) -> Engine: ...
 
-    def formula_bits(self, demands: Ints) -> Ints:
-        """Entry [b, g]: the load that the formula gives for user group g in round b."""
-        loads, first = [], 0
-        for size, layout in self.layouts.items():
-            count = self.user_groups.count(size)
-            groups = demands[:, first : (first := first + size * count)].reshape(-1, size)
-            bits = demand_bits(self.delivery, layout.levels, layout.bits, groups)
-            loads.append(bits.reshape(-1, count))
-        return np.hstack(loads)
+    def formula_bits(self, demands: Demands) -> Ints:
+        """Entry [b, a]: the load that audience a should cause in round b."""
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Per round: the demand, each user group's bits as sent and by formula, and wrong files."""
+    """Per round: the requests, each audience's bits as sent and by formula, and wrong files."""
 
-    demands: Ints
+    demands: Demands
     bits: Ints
     formula_bits: Ints
     failures: Ints
     cache_bits: int
 
 
+class _Originals:
+    """The library's files, of which those used last are kept."""
+
+    def __init__(self, setup: Blueprint) -> None:
+        self._setup, self._held = setup, 0
+        self._files: dict[int, bytes] = {}
+
+    def read(self, file: int) -> bytes:
+        data = self._files.pop(file, None)
+        if data is None:
+            data = self._setup.library.read(file, self._setup.seed)
+            self._held += len(data)
+            while self._files and self._held > self._setup.shelf:
+                self._held -= len(self._files.pop(next(iter(self._files))))
+        self._files[file] = data
+        return data
+
+
 class Network:
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self.servers = {
-            size: Store(layout, layout.subfiles, in_memory(setup.shelf_bytes(layout)))
-            for size, layout in setup.layouts.items()
-        }
-        self._originals: dict[int, bytes] = {}
-        self._sent, self._heard, self._decoded = Reusing(), Reusing(), Reusing()
-        self.caches: list[Store] = []
-        for size, layout in setup.layouts.items():
-            cached = np.flatnonzero(layout.cache_bits)
-            users = size * setup.user_groups.count(size)
-            caches = [Store.sized_for(layout, layout.cached, cached) for _ in range(users)]
-            for files in few_at_a_time(layout, cached):
-                self._fetch(files)
-                for user, cache in enumerate(caches):
-                    cache.add_packed(files, packed_share(self.servers[size], files, user % size))
-            self.caches += caches
+    def __init__(self, setup: Blueprint) -> None:
+        self.setup, self._originals = setup, _Originals(setup)
+        self.engine = setup.engine(self._originals.read)
+        self.caches = self.engine.fill()
+        owners: dict[int, int] = {}
+        self._owner = np.array([owners.setdefault(id(c), k) for k, c in enumerate(self.caches)])
 
-    def play(self, demands: Ints) -> Records:
-        """Encode, send, decode and compare each row of `demands`."""
-        setup = self.setup
-        bits = np.zeros((len(demands), len(setup.user_groups)), dtype=np.int64)
-        failures = np.zeros(len(demands), dtype=np.int64)
-        firsts = list(itertools.accumulate(setup.user_groups, initial=0))
-        for start in range(0, len(demands), setup.batch):
-            batch = slice(start, start + setup.batch)
-            self._fetch(demands[batch])
-            for group, (first, end) in enumerate(itertools.pairwise(firsts)):
-                bits[batch, group], wrong = self._serve(first, demands[batch, first:end])
-                failures[batch] += wrong
+    def play(self, demands: Demands | Ints) -> Records:
+        """Encode, send, decode and compare each round."""
+        demands, audiences = Demands.of(demands), self.engine.audiences
+        bits = np.zeros((demands.rounds, len(audiences)), dtype=np.int64)
+        failures = np.zeros(demands.rounds, dtype=np.int64)
+        for start, stop in self._batches(demands):
+            batch = demands.part(start, stop)
+            for audience, users in enumerate(audiences):
+                own = batch.of_users(users) if len(audiences) > 1 else batch
+                bits[start:stop, audience], wrong = self._serve(audience, own)
+                failures[start:stop] += np.bincount(own.round[wrong], minlength=own.rounds)
         fullest = max(cache.bits for cache in self.caches)
-        return Records(demands, bits, setup.formula_bits(demands), failures, fullest)
+        return Records(demands, bits, self.setup.formula_bits(demands), failures, fullest)
 
-    def _serve(self, first: int, demands: Ints) -> tuple[Ints, Ints]:
-        """The bits sent to the group that starts at user `first`, and its wrong files."""
-        size, delivery = demands.shape[1], self.setup.delivery
-        broadcast = encode(self.servers[size], demands, delivery, self._sent)
+    def _batches(self, demands: Demands) -> Iterator[tuple[int, int]]:
+        """Runs of rounds to play together. Fewer go together where users ask for several files."""
+        depth, start = np.maximum(-(-demands.counts() // len(self.caches)), 1), 0
+        while start < demands.rounds:
+            deepest = np.maximum.accumulate(depth[start : start + self.setup.batch])
+            fitting = int((deepest * np.arange(1, len(deepest) + 1) <= self.setup.batch).sum())
+            yield start, start + max(fitting, 1)
+            start += max(fitting, 1)
+
+    def _serve(self, audience: int, demands: Demands) -> tuple[Ints, np.ndarray]:
+        """The bits sent in each round, and whether each request got a wrong file or none."""
+        frames = self.engine.encode(audience, demands)
+        wrong = np.ones(len(demands.file), dtype=bool)
         try:
-            received = receive(self.caches[first].layout, broadcast, delivery, self._heard)
+            heard = self.engine.receive(audience, frames)
         except DamagedError:
-            return broadcast.payload_bits, (demands >= 0).sum(axis=1)
-        wrong = np.zeros(len(demands), dtype=np.int64)
-        for user in np.flatnonzero((demands >= 0).any(axis=0)).tolist():
-            decoded = decode(self.caches[first + user], user, received, self._decoded)
-            wrong += self._differ(decoded, demands[:, user])
-        return broadcast.payload_bits, wrong
+            return frames.payload_bits, wrong
+        owners = self._owner[demands.user + self.engine.audiences[audience].start]
+        for owner in np.unique(owners).tolist():
+            requests = np.flatnonzero(owners == owner)
+            wrong[requests] = self._differ(self.caches[owner].decode(heard), demands.file[requests])
+        return frames.payload_bits, wrong
 
-    def _differ(self, decoded: Decoded, files: Ints) -> list[bool]:
-        view, originals = decoded.data.data, self._originals
-        places = zip(files.tolist(), decoded.begin.tolist(), decoded.size.tolist(), strict=True)
-        # With equal lengths, startswith compares whole buffers, at memory speed and with no copy.
-        return [
-            file >= 0
-            and not (len(originals[file]) == n and originals[file].startswith(view[at : at + n]))
-            for file, at, n in places
-        ]
-
-    def _fetch(self, files: Ints) -> None:
-        """Read or make these files and split them, forgetting others if there is no room."""
-        servers = list(self.servers.values())
-        missing = servers[0].missing(files)
-        if not all(server.has_room_for(missing) for server in servers):
-            self._originals.clear()
-            for server in servers:
-                server.clear()
-            missing = servers[0].missing(files)
-        for some in few_at_a_time(servers[0].layout, missing):
-            contents = [self.setup.library.read(file, self.setup.seed) for file in some.tolist()]
-            self._originals.update(zip(some.tolist(), contents, strict=True))
-            joined = np.frombuffer(b"".join(contents), dtype=np.uint8)
-            for server in servers:
-                server.add_packed(some, joined)
+    def _differ(self, decoded: Iterable[Decoded], files: Ints) -> list[bool]:
+        wanted, wrong = iter(files.tolist()), []
+        for some in decoded:
+            view = some.data.data
+            for at, size, file in zip(
+                some.begin.tolist(), some.size.tolist(), wanted, strict=False
+            ):
+                original = self._originals.read(file)
+                # With equal lengths, startswith compares whole buffers, at memory speed.
+                wrong.append(len(original) != size or not original.startswith(view[at : at + size]))
+        return wrong + [True] * (len(files) - len(wrong))

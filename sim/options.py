@@ -10,7 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from delivery.messages import DELIVERIES
+from delivery.messages import DELIVERIES, MERGED
+from placement.arrays.families import is_family_name
+from placement.arrays.model import Array
+from placement.best import BEST
 from placement.errors import InputError
 from placement.model import MAX_FILES, MAX_USERS, Floats
 from placement.schemes import SCHEMES, OwnScheme, Scheme, registered
@@ -18,6 +21,7 @@ from sim import units
 from sim.labelled import NamedShares, counts_of, shares_of
 
 MAX_JOBS = 256
+DELIVERY_NAMES = (*DELIVERIES, MERGED)
 Check = Callable[[str, Any], Any]
 
 
@@ -63,10 +67,28 @@ def _placement(flag: str, value: object) -> Path | NamedShares:
     return path(flag, value) if isinstance(value, str | os.PathLike) else shares_of(value)
 
 
+def _array(flag: str, value: Any) -> Path | Array:
+    from sim.given_array import array_of
+
+    is_name = isinstance(value, str) and is_family_name(value)
+    return (
+        path(flag, value)
+        if isinstance(value, str | os.PathLike) and not is_name
+        else array_of(value)
+    )
+
+
+def scheme_names() -> list[str]:
+    return [*SCHEMES, BEST]
+
+
 def _scheme(flag: str, value: Any) -> Scheme:
     if isinstance(value, OwnScheme):
         return value
-    return OwnScheme.of(value) if callable(value) else registered(_choice(SCHEMES, flag, value))
+    if callable(value):
+        return OwnScheme.of(value)
+    name = _choice(scheme_names(), flag, value)
+    return registered(name) if name in SCHEMES else name
 
 
 def _option(default: Any, check: Check) -> Any:
@@ -138,11 +160,12 @@ class SystemOptions(_Options):
     size_spread: float = _option(0.0, partial(units.number, most=5))
     scheme: Scheme = _option("optimal", _scheme)
     placement: Path | NamedShares | None = _option(None, _placement)
-    delivery: str = _option("ccs", partial(_choice, DELIVERIES))
+    delivery: str = _option("ccs", partial(_choice, DELIVERY_NAMES))
     activity: float = _option(1.0, partial(units.number, most=1))
     planned_activity: float | None = _option(None, _probability)
     group_size: int | None = _option(None, _count)
     max_subfiles: int | None = _option(None, _count)
+    array: Path | Array | None = _option(None, _array)
 
     def input_files(self) -> dict[str, Path]:
         """The files that are read, by option. The library is not among them."""
@@ -176,6 +199,8 @@ _CONFLICTS = [
     ("placement", "scheme", "both give the placement"),
     ("placement", "max_subfiles", "both give the placement"),
     ("placement", "planned_activity", "both give the placement"),
+    ("placement", "array", "both give the placement"),
+    ("array", "group_size", "both say who is served together"),
     ("exhaustive", "arrival_rate", "both give the demands"),
     ("exhaustive", "replay", "both give the demands"),
 ]

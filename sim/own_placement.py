@@ -11,7 +11,7 @@ import numpy as np
 
 from placement.errors import InputError, LimitError
 from placement.groups import Design, split_users
-from placement.model import MAX_USERS, Placement
+from placement.model import MAX_USERS, MERGED, Placement
 from sim.labelled import NamedShares
 from sim.options import SystemOptions
 from sim.workload import Workload, find_names
@@ -80,9 +80,9 @@ def _rows_by_name(names: Sequence[str], places: list[int | None], workload: Work
     return [row_of[place] for place in ranked.tolist()]
 
 
-def own_design(own: Placement, users: int, group_size: int) -> Design:
+def own_design(own: Placement, users: int, group_size: int, delivery: str) -> Design:
     groups = split_users(users, group_size)
-    if set(groups) != {own.users}:
+    if set(groups[:1] if delivery == MERGED else groups) != {own.users}:
         sizes = " and ".join(map(str, dict.fromkeys(groups)))
         raise InputError(
             f"--placement has {own.users + 1} columns, for the levels 0..{own.users} of "

@@ -16,10 +16,10 @@ from placement.errors import InputError
 from sim import capacity, units
 from sim.advice import advice
 from sim.analysis import describe
-from sim.network import Setup
 from sim.options import SystemOptions, nearest
 from sim.results import BroadcastResult, DecodeResult, PackResult
 from sim.system import build_system
+from sim.table_setup import Setup
 from sim.workload import find_names
 
 

@@ -6,26 +6,36 @@ import itertools
 import pickle
 import threading
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple
 
-from placement.model import Ints
-from sim.batching import Batches
-from sim.demands import Block
-from sim.network import Network, Records, Setup
+from delivery.seam import Demands
+from placement.model import Floats
+from sim.network import Blueprint, Network, Records
 from sim.workers import Workers
 
-_Rounds = TypeVar("_Rounds", Block, Batches)
 _BATCHES_PER_TASK = 4
 _worker = threading.local()
 
 
+class Rounds(NamedTuple):
+    """Some rounds; with their probabilities if exhaustive, and with their times if timed."""
+
+    demands: Demands
+    weights: Floats | None = None
+    start: Floats | None = None
+
+    def part(self, start: int, stop: int) -> Rounds:
+        weights, times = (None if x is None else x[start:stop] for x in self[1:])
+        return Rounds(self.demands.part(start, stop), weights, times)
+
+
 def play(
-    setup: Setup, blocks: Iterable[_Rounds], workers: Workers
-) -> Iterator[tuple[_Rounds, Records]]:
+    setup: Blueprint, blocks: Iterable[Rounds], workers: Workers
+) -> Iterator[tuple[Rounds, Records]]:
     """The rounds in order and in parts, each with its records. Workers change neither."""
     size = _BATCHES_PER_TASK * setup.batch
     parts, again = itertools.tee(
-        type(block)(*(None if x is None else x[start : start + size] for x in block))  # type: ignore[arg-type]
+        block.part(start, start + size)
         for block in blocks
         for start in range(0, len(block.demands), size)
     )
@@ -37,7 +47,7 @@ def play(
     return zip(parts, records, strict=True)
 
 
-def _play_there(task: tuple[bytes, Ints]) -> Records:
+def _play_there(task: tuple[bytes, Demands]) -> Records:
     """A worker keeps its network from one task to the next."""
     message, demands = task
     if getattr(_worker, "message", None) != message:

@@ -6,15 +6,18 @@ import bisect
 import heapq
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import simpy
 
+from delivery.seam import Demands
 from placement.errors import LimitError
 from sim.arrivals import Arrivals
 from sim.link import Link
+from sim.playing import Rounds
 
 MAX_WAITING = 10_000_000
 _CHUNK = 4096
@@ -72,18 +75,28 @@ class PoolingServer:
     ) -> None:
         self.link, self._queue, self._window, self._load = link, _Queue(chunks), window, load
         self._last_arrival = self._longest = 0.0
-        self._waits: list[float] = []
+        self._done: list[tuple[Chunk, float, float]] = []
+        self._waiting = 0
+        self.served: Counter[int] = Counter()
 
-    def run(self) -> None:
-        self.link.env.run(self.link.env.process(self._serve()))
-        self.link.latencies.add(np.array(self._waits))
+    def run(self, batches: int | None = None) -> Iterator[Rounds]:
+        """Advance the clock, and hand out the batches in blocks as they finish."""
+        process = self.link.env.process(self._serve(batches))
+        while process.is_alive:
+            self.link.env.step()
+            if self._done and (self._waiting > _CHUNK or not process.is_alive):
+                yield self._finished()
+        self.link.env.run()  # raises whatever ended the process, if it failed
 
     def fell_behind(self) -> bool:
         return self.link.fell_behind(self._last_arrival, self._window + 2 * self._longest)
 
-    def _serve(self) -> Generator[simpy.Event, None, None]:
+    def _serve(self, batches: int | None) -> Generator[simpy.Event, None, None]:
         env = self.link.env
-        while (oldest := self._queue.oldest()) < math.inf:
+        for _ in itertools.islice(itertools.count(), batches):
+            oldest = self._queue.oldest()
+            if oldest == math.inf:
+                return
             start = max(env.now, oldest + self._window)
             yield env.timeout(start - env.now)
             batch = self._queue.take(start)
@@ -91,7 +104,17 @@ class PoolingServer:
             yield self.link.send(bits)
             seconds = bits / self.link.rate
             self._longest, self._last_arrival = max(self._longest, seconds), batch.times[-1]
-            self._waits += [start - time + seconds for time in batch.times]
-            if len(self._waits) > _CHUNK:
-                self.link.latencies.add(np.array(self._waits))
-                self._waits = []
+            self._done.append((batch, start, seconds))
+            self._waiting += len(batch.times)
+
+    def _finished(self) -> Rounds:
+        batches, starts, seconds = zip(*self._done, strict=True)
+        times, users, files = (
+            list(itertools.chain.from_iterable(column)) for column in zip(*batches, strict=True)
+        )
+        batch_of = np.repeat(np.arange(len(batches)), [len(batch.times) for batch in batches])
+        self.link.latencies.add(np.take(starts, batch_of) - times + np.take(seconds, batch_of))
+        self.served.update(users)
+        self._done, self._waiting = [], 0
+        demands = Demands(len(batches), batch_of, np.array(users), np.array(files))
+        return Rounds(demands, start=np.array(starts))

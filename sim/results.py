@@ -12,6 +12,7 @@ from placement.bounds import Bound
 from placement.model import Floats
 
 _Value = TypeVar("_Value")
+ARRAY_SHARES = ("server", "array", "whole")
 
 
 class FrozenMap(Mapping[str, _Value]):
@@ -61,12 +62,25 @@ class TopFile:
 
 @dataclass(frozen=True)
 class FileGroup:
-    """The ranks `first` to `last`, their share at each level in use, and their subfiles each."""
+    """The ranks `first` to `last`, their share at each level in use, and their subfiles each.
+
+    With an array, the shares are named `server`, `array` and `whole`.
+    """
 
     first: int
     last: int
     shares: Mapping[str, float]
     subfiles: int
+
+
+@dataclass(frozen=True)
+class ArrayInfo:
+    """An array's name and size: its columns, its rows and its symbols."""
+
+    name: str
+    columns: int
+    packets: int
+    messages: int
 
 
 @dataclass(frozen=True)
@@ -98,15 +112,25 @@ class PlaceResult(Result):
     expected_rate: float | None = None
     multicast_rate: float = 0.0
     gain: float | None = None
+    array: ArrayInfo | None = None
+    subfiles_limit: int | None = None
     #: Sentences on flags that do better, if they were asked for. It is no JSON key.
     advice: tuple[str, ...] = field(default=(), repr=False)
 
+    def share_names(self) -> tuple[str, ...]:
+        """The keys that the `shares` of a file group can have, in order."""
+        return ARRAY_SHARES if self.array else tuple(map(str, range(self.user_groups[0] + 1)))
+
     def share_matrix(self) -> Floats:
-        """The shares for the largest user group: a row per file, a column per level."""
-        matrix = np.zeros((self.files, self.user_groups[0] + 1))
+        """The shares for the largest user group: a row per file, a column per level.
+
+        With an array, the columns are the shares at the server, cut by the array, and whole.
+        """
+        names = self.share_names()
+        matrix, column = np.zeros((self.files, len(names))), {n: i for i, n in enumerate(names)}
         for group in self.file_groups:
-            for level, share in group.shares.items():
-                matrix[group.first - 1 : group.last, int(level)] = share
+            for name, share in group.shares.items():
+                matrix[group.first - 1 : group.last, column[name]] = share
         return matrix
 
 
@@ -165,6 +189,26 @@ class BoundsResult(Result):
     bounds: Mapping[str, Bound]
     notes: tuple[str, ...]
     version: str
+
+
+@dataclass(frozen=True)
+class ArrayResult(Result):
+    """An array, checked. `rate` is its messages per packet; `fault` says why it is not valid."""
+
+    name: str
+    valid: bool
+    fault: str | None
+    columns: int
+    packets: int
+    messages: int
+    stars: tuple[int, ...]
+    rate: float
+    cells_per_symbol: tuple[int, int]
+    path: str | None
+    notes: tuple[str, ...]
+    version: str
+    #: The rows as text, if the array is small enough to show. It is no JSON key.
+    rows: tuple[tuple[str, ...], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from placement.arrays.model import Array
+from placement.best import BEST, natural_limit
 from placement.distinct import pass_work
 from placement.errors import InputError
-from placement.groups import Design, design, limited_design
-from placement.model import Placement, Problem
+from placement.groups import Design
+from placement.model import MAX_USERS, Placement, Problem
 from placement.multicast import multicast_rate
 from placement.rounding import WholeBits, whole_bits
 from placement.schemes import name_of
+from sim import units
+from sim.designs import choose_design
+from sim.given_array import valid_array
 from sim.options import SystemOptions
 from sim.own_placement import by_rank, own_design, read_placement
 from sim.unused import no_effect, unused_flags
@@ -35,6 +40,7 @@ class System:
     mean_bits: float
     notes: tuple[str, ...]
     own: Design | None = None
+    array: Array | None = None
 
     @property
     def scheme(self) -> str:
@@ -51,29 +57,19 @@ class System:
 
     @cached_property
     def design(self) -> Design:
-        if self.own:
-            return self.own
-        options, problem = self.options, self.problem
-        guess = options.planned_activity or problem.activity
-        planned = replace(problem, activity=guess)
-        if self.workload.replay is not None:  # items first seen later cannot have been cached
-            known = int((problem.popularity > 0).sum())
-            scale = problem.sizes[:known].mean() or 1.0
-            popularity, sizes = problem.popularity[:known], problem.sizes[:known] / scale
-            planned = replace(
-                planned, popularity=popularity, sizes=sizes, cache=problem.cache / scale
-            )
-        size, limit = options.group_size or problem.users, options.max_subfiles
-        if limit is None:
-            found = design(planned, options.scheme, size)
-        else:
-            found = limited_design(
-                planned, options.scheme, size, limit, lambda p: self.rounded(p).pieces()
-            )
-        proven = guess == problem.activity and len(found.user_groups) == 1
-        return Design.of(
-            found.user_groups, lambda g: _extended(found.placements[g], problem.files, proven)
-        )
+        return self.own or choose_design(self)
+
+    @property
+    def delivery(self) -> str:
+        """The one that was given, or that the design chose."""
+        return self.design.delivery or self.problem.delivery
+
+    @property
+    def subfiles_limit(self) -> int | None:
+        if self.options.max_subfiles is not None or self.scheme != BEST:
+            return self.options.max_subfiles
+        natural = natural_limit(self.problem.users, self.mean_bits / 8)
+        return natural if self.array is None else self.array.packets + 2
 
     @cached_property
     def analytic_rate(self) -> float:
@@ -85,7 +81,7 @@ class System:
         return {size: self.rounded(p) for size, p in self.design.placements.items()}
 
     def rounded_design(self) -> Design:
-        return Design.of(self.design.user_groups, lambda size: self.whole_bits[size].placement())
+        return self.design.changed(lambda size, _: self.whole_bits[size].placement())
 
     @cached_property
     def expected_rate(self) -> float:
@@ -106,7 +102,7 @@ class System:
     def trimmed_rate(self) -> float | None:
         """The rate of this same `ccs` placement under `trimmed`, where that is quick."""
         problem, work = self.problem, 0.0
-        if problem.delivery != "ccs" or problem.files > 1_000_000:
+        if self.delivery != "ccs" or self.design.array or problem.files > 1_000_000:
             return None
         for size, placement in self.design.placements.items():
             coded = placement.rows[:, 1:-1] > 0
@@ -114,13 +110,14 @@ class System:
             work += pass_work(files, size) * (coded.any(axis=0).sum() if len(coded) > 2 else 1)
         if work > _QUICK_WORK:
             return None
-        return self.design.rate(replace(problem, delivery="trimmed"))
+        return replace(self.design, delivery="trimmed").rate(problem)
 
     @cached_property
     def uncoded(self) -> System:
         """The same users and caches with `most-popular` and `ccs`."""
         plain = replace(self.options, scheme="most-popular", group_size=None, max_subfiles=None)
-        return replace(self, options=plain, problem=replace(self.problem, delivery="ccs"), own=None)
+        problem = replace(self.problem, delivery="ccs")
+        return replace(self, options=plain, problem=problem, own=None, array=None)
 
 
 def build_system(
@@ -130,6 +127,9 @@ def build_system(
     if own is not None:
         users = users if "users" in options.given else own.placement.users
         files = files if "files" in options.given else len(own.placement.row_of)
+    array = None if options.array is None else valid_array(options.array, options.encoding)
+    if array is not None and "users" not in options.given:
+        users = units.whole("The number of columns in --array", array.columns, 1, MAX_USERS)
     workload = load(options, files)
     notes = [*workload.notes, *options.readings, *unused_flags(options, users)]
     file_bytes = workload.library.sizes
@@ -137,10 +137,14 @@ def build_system(
     equal = file_bytes.min() == file_bytes.max()
     sizes = np.broadcast_to(1.0 if equal else file_bytes / mean_bytes, files)  # and so read-only
     cache, given = options.cache.in_files(files, mean_bytes), None
+    if array is not None:
+        notes += array.notes
+        if "cache" not in options.given:
+            cache = files * array.for_users(users).cached_part
     if own is not None:
         placement, more = by_rank(own, workload)
         notes += more
-        given = own_design(placement, users, options.group_size or users)
+        given = own_design(placement, users, options.group_size or users, options.delivery)
         needed = placement.memory(sizes)
         if "cache" in options.given and needed > cache * (1 + 1e-6):
             raise InputError(
@@ -154,13 +158,4 @@ def build_system(
         notes.append(f"A cache of {cache:g} files is larger than the library, and holds all of it.")
     cache = float(files) if cache > files * (1 - 1e-14) else cache
     problem = Problem(users, workload.popularity, sizes, cache, options.delivery, options.activity)
-    return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given)
-
-
-def _extended(placement: Placement, files: int, proven: bool) -> Placement:
-    """Add uncached files at the end, and keep the gap only where it still holds."""
-    gap = placement.gap if proven else None
-    if extra := files - len(placement.row_of):
-        rows = np.vstack([placement.rows, np.eye(1, placement.users + 1)])
-        placement = Placement.of(rows, np.append(placement.row_of, np.full(extra, len(rows) - 1)))
-    return replace(placement, gap=gap)
+    return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given, array)

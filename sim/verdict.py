@@ -75,7 +75,7 @@ class Tally:
         self.rounds += len(loads)
         self.bits += sum(loads.tolist())
         self._squares += sum(load * load for load in loads.tolist())
-        self.decoded += int((records.demands >= 0).sum())
+        self.decoded += len(records.demands.file)
         self.failures += int(records.failures.sum())
         self.wrong_lengths += int((records.bits != records.formula_bits).any(axis=1).sum())
         self.cache_bits = max(self.cache_bits, records.cache_bits)

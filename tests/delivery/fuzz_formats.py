@@ -30,23 +30,30 @@ def signed(plan):
 
 
 def seeds(folder):
-    """Valid inputs: plans, and a cache's body joined to a broadcast's, each without the pack id."""
+    """Valid inputs: plans, and a version with a cache's and a broadcast's body, less the ids."""
     import codedcache
 
     for name, data in FILES.items():
         (folder / "library" / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / "library" / name).write_bytes(data)
-    settings = [("ccs", 3, "optimal"), ("trimmed", 4, "decentralized"), ("mccs", 2, "symmetric")]
-    for delivery, size, scheme in settings:
+    designs = [
+        {"delivery": "ccs", "group_size": 3, "scheme": "optimal"},
+        {"delivery": "trimmed", "group_size": 4, "scheme": "decentralized"},
+        {"delivery": "mccs", "group_size": 2, "scheme": "symmetric"},
+        {"delivery": "merged", "group_size": 3, "scheme": "decentralized"},
+        {"delivery": "merged", "array": "subsets:3,1", "scheme": "symmetric"},
+        {"delivery": "ccs", "array": "parity:2,1", "scheme": "symmetric"},
+    ]
+    for design in designs:
         common = {"library": folder / "library", "force": True}
-        system = {"users": 4, "cache": 1.5, "group_size": size, "scheme": scheme}
-        codedcache.pack(**common, **system, delivery=delivery, out=folder / "pack")
+        codedcache.pack(**common, **design, users=4, cache=1.5, out=folder / "pack")
         demand = {1: "d/b", 2: "d/b", 4: "a"}
         codedcache.broadcast(folder / "pack", **common, demand=demand, out=folder / "air")
         yield json.dumps(json.loads((folder / "pack/plan.json").read_text())).encode()
         for user in (2, 4):
-            cache = (folder / f"pack/user-{user}.cache").read_bytes()[56:-32]
-            yield struct.pack("<H", len(cache)) + cache + (folder / "air").read_bytes()[56:-32]
+            cache = (folder / f"pack/user-{user}.cache").read_bytes()
+            head = struct.pack("<HB", len(cache) - 88, cache[8] - 1)
+            yield head + cache[56:-32] + (folder / "air").read_bytes()[56:-32]
 
 
 def exercise(data, folder):
@@ -63,9 +70,9 @@ def exercise(data, folder):
                 folder / "plan", library=folder / "library", demand={1: "a"}, out=out / "air"
             )
             return True
-        end = 2 + int.from_bytes(data[:2], "little")
-        (folder / "cache").write_bytes(wrapped(b"CCCACHE\n", bytes(32) + data[2:end]))
-        (folder / "air").write_bytes(wrapped(b"CCBCAST\n", bytes(32) + data[end:]))
+        end, version = 3 + int.from_bytes(data[:2], "little"), 1 + any(data[2:3])
+        (folder / "cache").write_bytes(wrapped(b"CCCACHE\n", bytes(32) + data[3:end], version))
+        (folder / "air").write_bytes(wrapped(b"CCBCAST\n", bytes(32) + data[end:], version))
         result = codedcache.decode(folder / "cache", folder / "air", out=out)
     except (codedcache.InputError, codedcache.DamagedError):
         assert not out.exists()
@@ -73,7 +80,7 @@ def exercise(data, folder):
     if not result.idle:
         assert Path(result.path).resolve().is_relative_to(out.resolve())
         # A fuzzer can forge the stored hash along with the contents; that is a sound pack.
-        assert hashlib.sha256(Path(result.path).read_bytes()).digest() in data[2:end]
+        assert hashlib.sha256(Path(result.path).read_bytes()).digest() in data[3:end]
     return True
 
 

@@ -1,3 +1,4 @@
+import base64
 import errno
 import json
 import os
@@ -60,6 +61,20 @@ def test_version_1_still_opens(version_1, tmp_path):
     assert (tmp_path / "again").read_bytes() == (tmp_path / "broadcast").read_bytes()
 
 
+@pytest.mark.parametrize("pack", ["array", "merged-array", "merged-levels"])
+def test_version_2_still_opens(tmp_path, pack):
+    stored = json.loads(Path(__file__).with_name("version_2.json").read_text())
+    for name, text in stored["files"].items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(base64.b64decode(text))
+    folder, library = tmp_path / pack, tmp_path / "library"
+    for user, name in stored["demand"].items():
+        codedcache.decode(folder / f"user-{user}.cache", folder / "air", out=tmp_path / user)
+        assert (tmp_path / user / name).read_bytes() == (library / name).read_bytes()
+    codedcache.broadcast(folder, library=library, demand=stored["demand"], out=tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (folder / "air").read_bytes()
+
+
 def test_each_user_decodes_in_its_own_process_without_library_or_plan(library, tmp_path):
     folder, _, _ = packed(library)
     originals = {user: (library / name).read_bytes() for user, name in DEMAND.items()}
@@ -120,17 +135,35 @@ def test_large_buffers_are_mapped(library, tmp_path, monkeypatch, kernel):
     assert (tmp_path / "out/big=x").read_bytes() == (library / "big=x").read_bytes()
 
 
-@pytest.mark.parametrize("delivery", DELIVERIES)
-def test_a_second_decoder_written_from_the_specification(tmp_path, delivery):
+LEVELS = {"group_size": 5, "scheme": "decentralized"}
+
+
+@pytest.mark.parametrize(
+    ("design", "version"),
+    [
+        *((LEVELS | {"delivery": delivery}, 1) for delivery in DELIVERIES),
+        (LEVELS | {"delivery": "merged"}, 2),
+        ({"array": "parity:2,2", "scheme": "symmetric"}, 2),
+        ({"array": "disjoint:5,2,1", "scheme": "symmetric", "cache": "70%"}, 2),
+        ({"array": "coparity:2,1", "scheme": "symmetric", "delivery": "merged"}, 2),
+        ({"array": [["*", 1, 3], [1, "*", 4], ["*", 2, "*"]], "scheme": "symmetric"}, 2),
+        ({"array": [["*", 1], [1, "*"], ["*", 2]], "delivery": "merged", "cache": "80%"}, 2),
+    ],
+)
+def test_a_second_decoder_written_from_the_specification(tmp_path, design, version):
     (library := tmp_path / "library").mkdir()
     for name, size in {"a": 61, "ab": 140, "c": 23}.items():
         (library / name).write_bytes(random.Random(size).randbytes(size))
     demand = {1: "c", 2: "ab", 3: "a", 4: "ab", 5: "a", 7: "ab", 8: "c", 9: "c"}
-    options = {"users": 9, "group_size": 5, "scheme": "decentralized", "delivery": delivery}
-    folder, result, _ = packed(library, demand=demand, **options)
+    folder, result, _ = packed(library, demand=demand, users=9, **design)
+    assert json.loads((folder / "plan.json").read_text())["format_version"] == version
+    assert codedcache.decode(result.caches[5], folder / "air", out=tmp_path).idle
     for user, name in demand.items():
         files = Path(result.caches[user - 1]).read_bytes(), (folder / "air").read_bytes()
         assert second_decoder.decode(*files) == (name, (library / name).read_bytes())
+        assert (files[0][8], files[1][8]) == (version, version)
+        ours = codedcache.decode(result.caches[user - 1], folder / "air", out=tmp_path / str(user))
+        assert Path(ours.path).read_bytes() == (library / name).read_bytes()
 
 
 @pytest.mark.parametrize("name", ["user-1.cache", "broadcast"])
@@ -212,11 +245,11 @@ def test_newer_versions_and_wrong_files(version_1, tmp_path):
     cache, air, out = tmp_path / "user-1.cache", tmp_path / "broadcast", tmp_path / "out"
     with pytest.raises(InputError, match="Give the cache first"):
         codedcache.decode(air, cache, out=out)
-    rewritten(air, b"", b"", version=2)
-    with pytest.raises(InputError, match="format version 2"):
+    rewritten(air, b"", b"", version=3)
+    with pytest.raises(InputError, match="format version 3"):
         codedcache.decode(cache, air, out=out)
-    (tmp_path / "plan.json").write_text(json.dumps(version_1["plan"] | {"format_version": 2}))
-    with pytest.raises(InputError, match="format version 2"):
+    (tmp_path / "plan.json").write_text(json.dumps(version_1["plan"] | {"format_version": 3}))
+    with pytest.raises(InputError, match="format version 3"):
         codedcache.broadcast(tmp_path / "plan.json", library=tmp_path / "old", out=out)
 
 

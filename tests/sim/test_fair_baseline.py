@@ -94,9 +94,7 @@ def test_a_loss_comes_with_its_reason(options, reason):
     assert reason in first_lines(codedcache.place(**options))
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"users": 30}, {"users": 40, "files": 5, "cache": 1, "max_subfiles": 50}]
-)
+@pytest.mark.parametrize("options", [{"cache": 6}, {"placement": [[0, 1, 0, 0]] * 2}])
 def test_advice_promises_what_its_flag_gives(options):
     result = codedcache.place(**options, advise=True)
     assert result.advice

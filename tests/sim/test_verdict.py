@@ -8,6 +8,7 @@ from scipy import stats
 
 import codedcache
 from codedcache.cli import run_command
+from delivery import table_engine
 from delivery.frames import Broadcast, header_size
 from placement.model import zipf
 from sim import network, simulation
@@ -18,8 +19,8 @@ from tests.strategies import zipf_problem
 
 
 def tamper_with_broadcasts(monkeypatch, change):
-    encode = network.encode
-    monkeypatch.setattr(network, "encode", lambda *arguments: change(encode(*arguments)))
+    encode = table_engine.encode
+    monkeypatch.setattr(table_engine, "encode", lambda *arguments: change(encode(*arguments)))
 
 
 def test_a_flipped_broadcast_bit(monkeypatch):
@@ -37,7 +38,7 @@ def test_a_damaged_cache(monkeypatch):
     play = network.Network.play
 
     def damaged(self, demands):
-        self.caches[3].pool[100] ^= 1
+        self.caches[3].store.pool[100] ^= 1
         return play(self, demands)
 
     monkeypatch.setattr(network.Network, "play", damaged)
@@ -61,11 +62,13 @@ def test_an_extra_message(monkeypatch):
 
 
 def test_needless_messages_that_still_decode(monkeypatch):
-    encode, receive = network.encode, network.receive
+    encode, receive = table_engine.encode, table_engine.receive
     monkeypatch.setattr(
-        network, "encode", lambda server, d, _, room: encode(server, d, "ccs", room)
+        table_engine, "encode", lambda server, d, _, room: encode(server, d, "ccs", room)
     )
-    monkeypatch.setattr(network, "receive", lambda x, sent, _, room: receive(x, sent, "ccs", room))
+    monkeypatch.setattr(
+        table_engine, "receive", lambda x, sent, _, room: receive(x, sent, "ccs", room)
+    )
     result = codedcache.simulate(rounds=20, delivery="trimmed")
     assert (result.verdict, result.checks.files_decoded, result.checks.bits_exact) == (
         "fail",

@@ -1,0 +1,154 @@
+"""Index tables: for each message its operands, and for each user its rows.
+
+A level and an array are both such a table, so they share the splitter, encoder and decoder.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from delivery.arrays import Index, Ints
+from delivery.subsets import subsets
+from placement.errors import DamagedError
+
+
+class Block(NamedTuple):
+    """Message `messages[i]` is the XOR of subfile `rows[i, j]` of user `users[i, j]`'s file."""
+
+    messages: Index | slice
+    users: Index
+    rows: Index
+
+
+class Step(NamedTuple):
+    """These subfiles are these messages, XOR these rows of the cached files that `users` want."""
+
+    subfiles: Index
+    messages: Index | None
+    users: Index
+    rows: Index
+
+
+class Table(Protocol):
+    @property
+    def subfiles(self) -> int: ...
+
+    @property
+    def messages(self) -> int: ...
+
+    @property
+    def entries(self) -> int:
+        """The size of the tables, known before they are built."""
+
+    def held_count(self, user: int) -> int: ...
+
+    def held(self, user: int) -> Index:
+        """The subfiles that a user stores, rising."""
+
+    def blocks(self) -> Sequence[Block]:
+        """All messages, by their number of operands."""
+
+    def steps(self, user: int) -> Sequence[Step]:
+        """How a user gets each of its subfiles."""
+
+
+def _from_cache(held: Index, user: int) -> Step:
+    rows = np.arange(len(held), dtype=np.int32)[:, None]
+    return Step(held, None, np.full(rows.shape, user, dtype=np.int32), rows)
+
+
+class LevelTable:
+    """A subfile for each set of `level` users, and a message for each set of one more."""
+
+    def __init__(self, users: int, level: int) -> None:
+        self.users, self.level = users, level
+        self.subfiles, self.messages = math.comb(users, level), math.comb(users, level + 1)
+        self.entries = self.subfiles * (users + 1) if 0 < level < users else 0
+
+    def held_count(self, user: int) -> int:
+        return self.subfiles * self.level // self.users
+
+    def held(self, user: int) -> Index:
+        if not self.level:
+            return np.zeros(0, dtype=np.int32)
+        held: Index = subsets(self.users, self.level).by_member[0][user]
+        return held
+
+    def blocks(self) -> Sequence[Block]:
+        if not self.messages:
+            return []
+        sets = subsets(self.users, self.level + 1)
+        return [Block(slice(None), sets.members, sets.without)]
+
+    def steps(self, user: int) -> Sequence[Step]:
+        steps = [_from_cache(self.held(user), user)] if self.level else []
+        if self.messages:
+            messages, lacked = subsets(self.users, self.level + 1).by_member
+            # Without this user, the subsets are those of a system of one user fewer, in order.
+            others = subsets(self.users - 1, self.level)
+            members = others.members + (others.members >= user)
+            steps.append(Step(lacked[user], messages[user], members, others.without))
+        return steps
+
+
+class ArrayTable:
+    """A placement delivery array: `cells[subfile, user]` is a message, or −1 for a star."""
+
+    def __init__(self, cells: Index) -> None:
+        self.cells = cells
+        self.subfiles, self.users = cells.shape
+        self._operands = np.bincount(cells[cells >= 0])
+        self._stars: Ints = (cells < 0).sum(axis=0)
+        self.messages = len(self._operands)
+        self.entries = int(self._operands @ self._operands) // 4 + cells.size
+        self._steps: dict[int, list[Step]] = {}
+
+    def held_count(self, user: int) -> int:
+        return int(self._stars[user])
+
+    def held(self, user: int) -> Index:
+        return np.flatnonzero(self.cells[:, user] < 0).astype(np.int32)
+
+    def blocks(self) -> Sequence[Block]:
+        return self._blocks
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        flat = self.cells.ravel()
+        by_message = np.argsort(flat, kind="stable")[int(self._stars.sum()) :].astype(np.int32)
+        first, blocks = np.cumsum(self._operands) - self._operands, []
+        for count in np.unique(self._operands[self._operands > 0]).tolist():
+            messages = np.flatnonzero(self._operands == count).astype(np.int32)
+            rows, users = np.divmod(
+                by_message[first[messages, None] + np.arange(count)], self.users
+            )
+            blocks.append(Block(messages, users, rows))
+        return blocks
+
+    def steps(self, user: int) -> Sequence[Step]:
+        if user not in self._steps:
+            self._steps[user] = list(self._make_steps(user))
+        return self._steps[user]
+
+    def _make_steps(self, user: int) -> Iterator[Step]:
+        held = self.held(user)
+        if len(held):
+            yield _from_cache(held, user)
+        place = np.full(self.subfiles, -1, dtype=np.int32)
+        place[held] = np.arange(len(held))
+        for messages, users, rows in self._blocks:
+            own = users == user
+            mine = np.flatnonzero(own.any(axis=1))
+            if not len(mine):
+                continue
+            others, shape = ~own[mine], (len(mine), users.shape[1] - 1)
+            known = place[rows[mine][others]]
+            if own.sum() > len(mine) or (known < 0).any():
+                raise DamagedError("its array is not valid")
+            numbers = np.asarray(messages)[mine]
+            yield Step(rows[own], numbers, users[mine][others].reshape(shape), known.reshape(shape))

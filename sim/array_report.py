@@ -1,0 +1,56 @@
+"""The `array` command: check an array, describe it, and write it as CSV or LaTeX."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from placement.arrays.model import Array
+from sim.results import ArrayResult
+from sim.version import VERSION
+
+KINDS = (".csv", ".tex")
+_SHOWN_ROWS, _SHOWN_COLUMNS = 30, 20
+_PLAIN_LABEL = re.compile(r"[\w(][\w(),]*", re.ASCII)
+
+
+def describe_array(array: Array, written: Path | None) -> ArrayResult:
+    fault, counts = array.fault(), [symbols.rows.shape[1] for symbols in array.symbols] or [0]
+    small = array.packets <= _SHOWN_ROWS and array.columns <= _SHOWN_COLUMNS
+    return ArrayResult(
+        name=array.name,
+        valid=fault is None,
+        fault=fault,
+        columns=array.columns,
+        packets=array.packets,
+        messages=array.messages,
+        stars=tuple(array.stars.tolist()),
+        rate=array.messages / array.packets,
+        cells_per_symbol=(min(counts), max(counts)),
+        path=None if written is None else str(written),
+        notes=array.notes,
+        version=VERSION,
+        rows=tuple(map(tuple, _rows(array, "*", keep_labels=True))) if small else (),
+    )
+
+
+def write_array(array: Array, file: TextIO, kind: str) -> None:
+    """Labels that a spreadsheet or LaTeX could take for more than text give way to numbers."""
+    plain = all(_PLAIN_LABEL.fullmatch(x) and "_" not in x for x in array.labels or ())
+    if kind == ".csv":
+        csv.writer(file, lineterminator="\n").writerows(_rows(array, "*", plain))
+        return
+    file.write(f"\\left(\\begin{{array}}{{{'c' * array.columns}}}\n")
+    file.writelines(" & ".join(row) + " \\\\\n" for row in _rows(array, "\\ast", plain))
+    file.write("\\end{array}\\right)\n")
+
+
+def _rows(array: Array, star: str, keep_labels: bool) -> Iterator[list[str]]:
+    labels = array.labels if keep_labels and array.labels is not None else None
+    texts = np.array([*(labels or map(str, range(1, array.messages + 1))), star], dtype=object)
+    return (texts[row].tolist() for row in array.cells)
