@@ -10,32 +10,18 @@ from unittest import mock
 import numpy as np
 
 import codedcache
-from benchmarks.harness import KERNELS, Row, best_time, kernel, seconds, time_ratio
+from benchmarks.harness import KERNELS, Row, best_time, kernel, network_of, seconds, time_ratio
 from delivery import xor
 from delivery.arrays import Reusing
 from delivery.encoder import encode
-from placement.model import Ints
-from sim.demands import drawn_demands
-from sim.network import Network, Setup
-from sim.options import SystemOptions
-from sim.system import build_system
+from sim.network import Network
 
 MIB = 1 << 20
 
 
-def _network(**options: Any) -> tuple[Network, Ints]:
-    """A network of 1 MiB files, and one batch of demands, of the size that the simulator uses."""
-    system = build_system(SystemOptions.of({"zipf": 0, "file_size": MIB} | options))
-    network = Network(Setup.of(system))
-    demands = next(drawn_demands(system.problem, network.setup.batch, 0)).demands
-    if network.play(demands).failures.any():
-        raise RuntimeError("a file was decoded wrongly")
-    return network, demands
-
-
 def _encoding(users: int, cache: int, targets: dict[str, float]) -> Iterator[Row]:
-    network, demands = _network(users=users, files=users, cache=cache)
-    server = network.servers[users]
+    network, demands = network_of(users=users, files=users, cache=cache)
+    server = network.engine.servers[users]
     layout = server.layout
     operands = int(layout.bits[0] @ (layout.messages * (np.array(layout.levels) + 1))) // 8
     words = np.ones(operands // 8, dtype=np.uint64)
@@ -68,7 +54,7 @@ def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
 
 
 def _rounds() -> Iterator[Row]:
-    network, demands = _network(users=10, files=10, cache=3)
+    network, demands = network_of(users=10, files=10, cache=3)
     # Each user's own copy of the files, and a place for the file of each round.
     files, delivered = np.ones((10, 10, MIB), np.uint8), np.ones((len(demands), 10, MIB), np.uint8)
 
@@ -78,7 +64,9 @@ def _rounds() -> Iterator[Row]:
             for user, file in enumerate(demand):
                 delivered[index * spread, user] = files[user * spread, file]
 
-    pair = [_network(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("trimmed", "ccs")]
+    pair = [
+        network_of(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("trimmed", "ccs")
+    ]
     for name, most in (("numba", 4), ("numpy", 8)):
         label = f"round at K = N = 10, M = 3, {KERNELS[name]}: time over"
         with kernel(name):

@@ -7,11 +7,16 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
 from delivery import xor
+from placement.model import Ints
+from sim.demands import drawn_demands
+from sim.network import Network, Setup
+from sim.options import SystemOptions
+from sim.system import build_system
 
 #: What was measured, the figure, how it must compare, and the target; "" for no target.
 Row = tuple[str, float, str, float]
@@ -69,3 +74,13 @@ def run(*arguments: object) -> Usage:
 
 def command(line: str, *more: object) -> Usage:
     return run("-m", "codedcache", *line.split(), *more)
+
+
+def network_of(**options: Any) -> tuple[Network, Ints]:
+    """A network of 1 MiB files, and one batch of demands, of the size that the simulator uses."""
+    system = build_system(SystemOptions.of({"zipf": 0, "file_size": 1 << 20} | options))
+    network = Network(Setup.of(system))
+    demands = next(drawn_demands(system.problem, network.setup.batch, 0)).demands
+    if network.play(demands).failures.any():
+        raise RuntimeError("a file was decoded wrongly")
+    return network, demands

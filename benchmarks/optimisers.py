@@ -96,3 +96,7 @@ def measure() -> Iterator[Row]:
     problems = [_problem(12, 500, z, m) for z, m in ((0.8, 20), (1.1, 20), (1.1, 100))]
     excess = max(abs(average_rate(p, optimal(p)) / _exact_runs(p) - 1) for p in problems)
     yield "`optimal`, 500 equal files: distance from the exact run partition", excess, "<=", 1e-4
+    for files, spread, most in ((10_000, 0, 10), (10_000, 1, 10), (1_000_000, 0, 60)):
+        system = f"-K 1000 -N {files} --zipf 0.8 -M 5% --size-spread {spread} --max-subfiles 1000"
+        label = f"`best`, 1,000 users, {files:,} {'un' * spread}equal files: seconds"
+        yield label, command(f"place {system} --scheme best").seconds, "<=", most
