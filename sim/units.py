@@ -14,7 +14,7 @@ from placement.errors import InputError, LimitError
 MAX_FILE_BYTES = 2**44
 _QUANTITY = re.compile(r"\s*(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?\s*([A-Za-z%/]*)\s*")
 _FRACTION = re.compile(r"\s*(\d{1,30}\.?\d*)\s*/\s*(\d{1,30}\.?\d*)(\s*[A-Za-z%]*)\s*")
-_PREFIXES = {"": 1} | {
+PREFIXES = {"": 1} | {
     name: value
     for power, letter in enumerate("kmgt", start=1)
     for name, value in ((letter, 1000**power), (letter + "i", 1024**power))
@@ -76,7 +76,7 @@ def _split(value: object) -> tuple[Decimal, str] | None:
 def _bytes(value: object) -> Decimal | None:
     amount, unit = _split(value) or (Decimal(0), "?")
     prefix = re.sub(r"(bytes?|b)$", "", unit.lower())
-    return amount * _PREFIXES[prefix] if prefix in _PREFIXES else None
+    return amount * PREFIXES[prefix] if prefix in PREFIXES else None
 
 
 def file_size(flag: str, value: object) -> int:
@@ -116,7 +116,7 @@ def link_rate(flag: str, value: object) -> float:
     match = re.fullmatch(r"([kKmMgGtT]i?)?((?i:bits?|bytes?)|b|B|)(/s|ps|)", unit)
     if match:
         scale = 8 if match[2] == "B" or match[2].lower().startswith("byte") else 1
-        rate = float(amount * _PREFIXES[(match[1] or "").lower()] * scale)
+        rate = float(amount * PREFIXES[(match[1] or "").lower()] * scale)
         if 1e-9 <= rate <= 1e30:
             return rate
     raise refuse(flag, value, "a rate above 0, such as 100Mbit/s or 2MB/s")

@@ -5,7 +5,7 @@ where there is one, the cause and the fix.
 """
 
 from sim.readers.popularity import read_popularity
-from sim.readers.results import Column, Counts, Requests
+from sim.readers.results import Column, Counts, Reading, Requests
 from sim.readers.shares import read_named_shares, read_shares
 from sim.readers.source import read_text
 from sim.readers.trace import count_trace, read_requests
@@ -13,6 +13,7 @@ from sim.readers.trace import count_trace, read_requests
 __all__ = [
     "Column",
     "Counts",
+    "Reading",
     "Requests",
     "count_trace",
     "read_named_shares",

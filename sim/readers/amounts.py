@@ -26,8 +26,7 @@ def read_amounts(
             if values == [None, None]:
                 raise bad_row(
                     row,
-                    f"the count {shown(cell)} is not a number. Correct it, or pass "
-                    f"--count-column if the counts are not in {table.label(index)}.",
+                    f"the count {shown(cell)} is not a number. Correct it, or name another column.",
                 )
         early, late = sorted((point.index(None), comma.index(None)))
         raise bad_row(
@@ -58,7 +57,7 @@ def _mark_elsewhere(table: Table, index: int) -> str | None:
     """The decimal mark that the other columns of numbers show, if they agree."""
     marks = set()
     for i in set(range(table.width)) - {index}:
-        if (usual := meaning(table.name(i))) and usual.role not in ("count", "other"):
+        if (usual := meaning(table.title(i))) and usual.role not in ("count", "other"):
             continue
         cells = filled(table.column(i))
         fitting = [mark for mark in MARKS if all(number(c, mark) is not None for c in cells)]
@@ -75,7 +74,7 @@ def _mark_by_custom(table: Table, index: int, sign: str, alike: bool) -> str | N
     """
     by_separator = {",": ".", ";": ","}.get(table.sheet.separator or "")
     grouping = "," if sign == "." else "."
-    if meaning(table.name(index)) != Meaning("count"):
+    if meaning(table.title(index)) != Meaning("count"):
         return (by_separator or ".") if alike or by_separator == sign else None
     if alike or grouping == (by_separator or "."):
         return grouping

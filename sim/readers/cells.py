@@ -25,11 +25,15 @@ _DATE = re.compile(
     r"(?:(?:[T ,:._]+|[-+])\d[-+\d:., ]*)?(?:[AP]M)? ?(?:Z|(?-i:[A-Z]{3,4}))?[-+\d: ]*\]?",
     re.IGNORECASE,
 )
+_ADDRESS = re.compile(
+    r"\s*(\d{1,3}(\.\d{1,3}){3}|([0-9a-f]{0,4}:){3,7}[0-9a-f.]{1,15}|[0-9a-f]*::\w+)\s*"
+)
+_NO_BREAK = str.maketrans("\u00a0\u2007\u202f", "   ")
 _MISSING = re.compile(r"|[-–—?]+|n/?a|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]|#n/a", re.I)
 
 
 class Exact(str):
-    """The text of a workbook's numeric cell, whose point is certainly a decimal point."""
+    """The text of a typed number, as in a workbook, whose point is certainly a decimal point."""
 
     __slots__ = ()
 
@@ -66,8 +70,10 @@ def is_date(cell: str) -> bool:
 
 
 def is_moment(cell: str) -> bool:
-    """Whether the cell is a date, or a Unix time from 1995 to 2039 in a usual unit."""
+    """Whether the cell is a date, a Unix time from 1995 to 2039 in a usual unit, or ticks."""
     value = any_number(cell) or 0
+    if 1.24e17 < value < 1.39e17:
+        return True
     return is_date(cell) or any(8e8 < value / unit < 2.2e9 for unit in (1, 1e3, 1e6, 1e9))
 
 
@@ -86,6 +92,11 @@ def is_location(cell: str) -> bool:
     return cell.lstrip().startswith(("/", "http://", "https://"))
 
 
+def is_address(cell: str) -> bool:
+    """Whether the cell is an IP address."""
+    return _ADDRESS.fullmatch(cell) is not None
+
+
 def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
     """Whether over two thirds of the cells that hold something pass the test."""
     passed = [bool(test(cell)) for cell in cells if not is_missing(cell)]
@@ -93,8 +104,10 @@ def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
 
 
 def name_of(cell: str) -> str:
-    """A cell as a name: trimmed, and in Unicode's composed form."""
-    return unicodedata.normalize("NFC", cell.strip())
+    """A cell as a name: trimmed, with plain spaces, and in Unicode's composed form."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.strip().translate(_NO_BREAK))
 
 
 def filled(cells: Iterable[str]) -> list[str]:

@@ -6,7 +6,6 @@ from placement.errors import InputError
 from sim.readers.cells import filled, name_of
 from sim.readers.notes import shown
 from sim.readers.results import Column, check_items
-from sim.readers.split import LOG
 from sim.readers.table import Table
 from sim.readers.words import Role, meaning
 
@@ -76,7 +75,7 @@ def named_columns(table: Table, role: Role, taken: Collection[int]) -> dict[int,
     found = {
         i: usual.tier
         for i in range(table.width)
-        if i not in taken and (usual := meaning(table.name(i))) and usual.role == role
+        if i not in taken and (usual := meaning(table.title(i))) and usual.role == role
     }
     return dict(sorted(found.items(), key=lambda pair: pair[1]))
 
@@ -94,7 +93,7 @@ def named_item(table: Table, taken: Collection[int]) -> int | None:
     """The item column by its header. A title beside an ID will do if they match one to one."""
     tiers = named_columns(table, "item", taken)
     item = likeliest(table, "item", tiers)
-    if item is None or table.sheet.separator == LOG:
+    if item is None:
         return item
     rivals = [i for i in free_columns(table, [item]) if tiers.get(i, 3) < 3]
     if not all(_one_to_one(table, item, rival) for rival in rivals):
@@ -106,7 +105,7 @@ def _one_to_one(table: Table, left: int, right: int) -> bool:
     forth: dict[str, str] = {}
     back: dict[str, str] = {}
     for block in table.blocks():
-        for cells in {(row[left], row[right]) for row in block.rows}:
+        for cells in set(zip(block.column(left), block.column(right), strict=True)):
             a, b = map(name_of, cells)
             if (a or b) and (forth.setdefault(a, b) != b or back.setdefault(b, a) != a):
                 return False

@@ -48,7 +48,9 @@ codecs.register_error(_STRAY_BYTES, _stray_bytes)
 
 def detect_encoding(stream: IO[bytes], given: str | None) -> Encoding:
     """Go by the byte-order mark, then `given`, then UTF-8 if all of it is; else guess."""
+    stream.seek(0)
     head = stream.read(4096)
+    head = re.sub(rb"\n\0{16,}$", b"\n", head)  # IIS pads the log that it is writing
     if given is not None:
         try:
             "a".encode(given).decode(given)
@@ -87,13 +89,11 @@ def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _first_bad_row(stream: IO[bytes], name: str) -> int | None:
-    """The first row that does not decode. Also refuses a line too long to hold in memory."""
+    """The first row that does not decode."""
     decoder = codecs.getincrementaldecoder(name)()
     row = 1
     try:
         for chunk in _chunks(stream):
-            if len(chunk) == _CHUNK and b"\n" not in chunk and b"\r" not in chunk:
-                raise bad_row(row, "it is over a megabyte long. Put each record on its own line.")
             row += decoder.decode(chunk).count("\n")
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:

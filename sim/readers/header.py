@@ -125,10 +125,12 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> bool:
 def _commented_header(
     rows: list[Row], first: Row, separator: str | None, given: Collection[str]
 ) -> Row | None:
-    """A header written as a comment, like `# time item` or `#Fields: date time c-ip`."""
+    """A header written as a comment, like `# time (ms) item`."""
     for number, cells in reversed(rows[: rows.index(first)]):
         lead = re.sub(r"^\s*#+\s*(Fields:)?\s*", "", cells[0])
         names = [lead, *cells[1:]] if lead or separator != SPACES else cells[1:]
+        if separator == SPACES:  # a unit in brackets belongs to the name before it
+            names = re.findall(r"\S+(?: [(\[]\w+[)\]])?", " ".join(names))
         if separator == SPACES and names[:2] == ["date", "time"] and len(names) > len(first[1]):
             names = names[1:]  # a date and the time after it are one cell
         if len(names) == len(first[1]) and _score(names, given, counts=False) > 1:

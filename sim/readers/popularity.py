@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -17,27 +18,39 @@ from sim.readers.columns import (
     named_item,
     unclear,
 )
+from sim.readers.names import Items
 from sim.readers.notes import bad_row, rows_text, shown
-from sim.readers.results import Column, Counts, check_items
-from sim.readers.split import LOG
+from sim.readers.results import Counts, Reading, check_items, column_flags
+from sim.readers.sizes import Sizes, choose_sizes
 from sim.readers.table import Table, open_table
 from sim.readers.totals import find_totals
-from sim.readers.words import is_total, role_of
+from sim.readers.words import is_total, role_of, words_of
+
+_AMOUNTS = {"viewed", "watched", "played", "viewers", "hours", "minutes", "users", "visitors"}
 
 
-def read_popularity(
-    path: Path,
-    *,
-    item_column: Column = None,
-    count_column: Column = None,
-    encoding: str | None = None,
-) -> Counts:
+class _Entry(NamedTuple):
+    number: int
+    name: str
+    amount: str
+    size: str
+
+
+def read_popularity(path: Path, **how: Unpack[Reading]) -> Counts:
     """Read counts or probabilities, in any order and on any scale. Repeated names are summed."""
-    with open_table(path, encoding, [item_column, count_column], counts=True) as table:
-        given = given_columns(table, {"item": item_column, "count": count_column})
-        count = given["count"] if "count" in given else _count_column(table, given.get("item"))
-        item = given["item"] if "item" in given else _item_column(table, count)
-        return _tally(table, item, count)
+    flags, encoding = column_flags(how), how.get("encoding")
+    with open_table(
+        path, encoding, [*flags.values()], counts=True, sheet=how.get("sheet")
+    ) as table:
+        given = given_columns(table, flags)
+        taken = list(given.values())
+        count = given["count"] if "count" in given else _count_column(table, taken)
+        item = given["item"] if "item" in given else _item_column(table, [count, *taken])
+        wanted = how.get("use_sizes", False)
+        sizes, notes = choose_sizes(table, given.get("size"), wanted, [count, *taken])
+        entries = _entries(table, item, count, sizes, chosen="count" not in given)
+        items = None if item is None else Items(table, item, False, how.get("strip_query", False))
+        return _tally(table, entries, items, count, sizes, notes)
 
 
 def _numeric(table: Table, index: int) -> bool:
@@ -77,20 +90,19 @@ def _leads(table: Table, first: int, texts: int, numerics: int) -> bool:
     return any(not is_number(cell) and not is_total(cell) for cell in filled(table.column(first)))
 
 
-def _count_column(table: Table, item: int | None) -> int:
-    taken = [] if item is None else [item]
+def _count_column(table: Table, taken: list[int]) -> int:
     named = likeliest(table, "count", named_columns(table, "count", taken))
     if named is not None:
         return named
     free = free_columns(table, taken)
-    found = [i for i in free if role_of(table.name(i)) is None]
+    found = [i for i in free if role_of(table.title(i)) is None]
     if len(free) > 1:
         found = [i for i in found if _numeric(table, i)] or found[1:] * (len(free) == 2)
         if free[0] in found and _leads(table, free[0], len(free) - len(found), len(found)):
             found.remove(free[0])
     if len(found) == 2 and len(free) > 2 and _is_share_of(table, found[1], found[0]):
         found = found[:1]
-    if len(found) == 1 and table.sheet.separator != LOG:
+    if len(found) == 1 and not table.known:
         values = _values(table, found[0])
         years = len(values) > 2 and all(v.is_integer() and 1900 <= v <= 2040 for v in values)
         if any(map(is_number, table.column(found[0]))) and not (years and len(free) > 1):
@@ -100,70 +112,123 @@ def _count_column(table: Table, item: int | None) -> int:
     raise unclear(table, "count", " If each row is one request, use --trace instead.")
 
 
-def _item_column(table: Table, count: int) -> int | None:
+def _item_column(table: Table, taken: list[int]) -> int | None:
     """The column of names; None if the counts stand alone or beside other amounts."""
-    named = named_item(table, [count])
+    named = named_item(table, taken)
     if named is not None:
         return named
-    free = [i for i in free_columns(table, [count]) if role_of(table.name(i)) != "count"]
+    free = [i for i in free_columns(table, taken) if role_of(table.title(i)) != "count"]
     free = [i for i in free if not all(map(is_total, filled(table.column(i))))]
     texts = [i for i in free if not _numeric(table, i) and not mostly(is_date, table.column(i))]
-    found = [i for i in texts if role_of(table.name(i)) is None] or texts or free
+    found = [i for i in texts if role_of(table.title(i)) is None] or texts or free
     if len(found) > 1:
         raise unclear(table, "item")
     return found[0] if found else None
 
 
-def _entries(table: Table, item: int | None, count: int) -> list[tuple[int, str, str]]:
-    """The number, name and count of each row that has a count."""
-    entries = []
-    distinct = set()
+def _entries(
+    table: Table, item: int | None, count: int, sizes: Sizes | None, chosen: bool
+) -> list[_Entry]:
+    """The rows that have a count."""
+    entries: list[_Entry] = []
+    distinct, gaps, rivals = set(), [], set[int]()
+    others = [i for i in range(table.width) if i not in (item, count) and _may_count(table, i)]
     for block in table.blocks():
-        for number, row in zip(*block, strict=True):
+        for number, row in block.numbered():
             name = "" if item is None else name_of(row[item])
             if not name and any(map(is_total, row)):
                 table.skipped.add("a total", number)
             elif row[count].strip():
-                entries.append((number, name, row[count]))
+                entries.append(_Entry(number, name, row[count], row[sizes.index] if sizes else ""))
                 distinct.add(name or number)
-            elif filled(row[count + 1 :]) and mostly(is_number, filled(row[count + 1 :])[:1]):
-                raise bad_row(number, f"{shown(name)} has no count. Write 0, or delete the row.")
             else:
                 table.skipped.add("no count", number)
+                if fuller := [i for i in others if is_number(row[i])]:
+                    gaps.append(number)
+                    rivals.update(fuller)
         check_items(len(distinct))
-    if not entries:
+    if chosen and gaps and _is_doubtful(table, count, rivals, len(gaps) / (len(entries) or 1)):
         raise InputError(
-            f"{table.label(count)} holds no counts. Pass --count-column; if the cells are "
-            "formulas, open the workbook and save it, so that it stores their values."
+            f"it is not clear which is the count column. codedcache chose {table.label(count)}, "
+            f"but it is blank in {rows_text(len(gaps))} (first at row {gaps[0]}) with a number in "
+            f"{' and '.join(map(table.label, sorted(rivals)))}. Name one with --count-column; rows "
+            "where it is blank are then skipped."
         )
+    if not entries:
+        with table.about("count", count):
+            raise InputError(
+                f"{table.label(count)} holds no counts. If the cells are formulas, open the "
+                "workbook and save it, so that it stores their values."
+            )
     return entries
 
 
-def _tally(table: Table, item: int | None, count: int) -> Counts:
-    numbers, names, cells = zip(*_entries(table, item, count), strict=True)
-    values, notes = read_amounts(table, count, numbers, cells)
-    totals = find_totals(numbers, cells if item is None else names, values)
-    sums: dict[str, float] = {}
-    for i, (number, name, value) in enumerate(zip(numbers, names, values, strict=True)):
+def _may_count(table: Table, index: int) -> bool:
+    words = set(words_of(table.name(index)))
+    return role_of(table.title(index)) not in ("rank", "item", "time") and "year" not in words
+
+
+def _is_doubtful(table: Table, count: int, rivals: set[int], lost: float) -> bool:
+    """Whether many rows would be lost, they may have shifted, or a rival's name is an amount's."""
+    named = any(_AMOUNTS & set(words_of(table.name(i))) for i in rivals)
+    return lost > 0.5 or max(rivals) > count or named
+
+
+def _tally(
+    table: Table,
+    entries: list[_Entry],
+    items: Items | None,
+    count: int,
+    sizes: Sizes | None,
+    notes: list[str],
+) -> Counts:
+    numbers, names, cells, _ = zip(*entries, strict=True)
+    with table.about("count", count):
+        values, amount_notes = read_amounts(table, count, numbers, cells)
+    totals = find_totals(numbers, cells if items is None else names, values)
+    kept = []
+    for i, (entry, value) in enumerate(zip(entries, values, strict=True)):
         if i in totals:
-            table.skipped.add("a total", number)
-        elif item is None:
-            sums[str(i)] = value
-        elif name:
-            sums[name] = sums.get(name, 0) + value
+            table.skipped.add("a total", entry.number)
+        elif items is None or entry.name:
+            kept.append(i)
         elif value:
-            raise bad_row(number, "it has a count but no name. Name the item, or delete the row.")
+            with table.about("item", items.index):
+                raise bad_row(entry.number, "it has a count but no name. Name the item.")
         else:
-            table.skipped.add("no name", number)
-    if not any(sums.values()):
-        raise InputError(f"all counts in {table.label(count)} are 0. At least one must be more.")
-    if not math.isfinite(sum(sums.values())):
-        raise InputError("the counts are too large to add up. Scale them down.")
-    notes += [f"{shown(name)} was read as an item, not a total." for name in sums if is_total(name)]
-    used = "no names" if item is None else f"names from {table.label(item)}"
+            table.skipped.add("no name", entry.number)
+    distinct, places = None, np.arange(len(kept))
+    if items is not None:
+        distinct, places = items.names([names[i] for i in kept])
+        notes += items.notes
+        notes += [
+            f"{shown(name)} was read as an item, not a total."
+            for name in distinct
+            if is_total(name)
+        ]
+    elif table.width == 1 and not table.name(count) and _look_like_ids(values):
+        notes.append(
+            "Each number was read as the count of one item. If they are the IDs of requested "
+            "items, as their repeats suggest, use --trace instead."
+        )
+    with table.about("count", count):
+        if not any(values[i] for i in kept):
+            raise InputError(
+                f"all counts in {table.label(count)} are 0. At least one must be more."
+            )
+        if not math.isfinite(sum(values[i] for i in kept)):
+            raise InputError("the counts are too large to add up. Scale them down.")
+    counts, size_of = np.bincount(places, [values[i] for i in kept]).astype(np.float64), None
+    if sizes:
+        sizes.add(places.tolist(), [entries[i].size for i in kept], [numbers[i] for i in kept])
+        size_of = sizes.of(len(counts))
+        notes.append(sizes.note(size_of))
+    used = "no names" if items is None else f"names from {items.label}"
     read = f"Read {rows_text(len(values) - len(totals))}: counts from {table.label(count)}, {used}."
-    return Counts(
-        None if item is None else tuple(sums),
-        np.array(list(sums.values())),
-        (read, *table.notes(), *notes),
-    )
+    return Counts(distinct, counts, (read, *table.notes(), *amount_notes, *notes), size_of)
+
+
+def _look_like_ids(values: list[float]) -> bool:
+    """Whole numbers that repeat, in no order."""
+    in_order = values in (sorted(values), sorted(values, reverse=True))
+    return not in_order and all(map(float.is_integer, values)) and len(set(values)) < len(values)

@@ -11,7 +11,7 @@ from placement.errors import InputError
 from sim.readers.cells import filled, is_missing, is_value, name_of, number
 from sim.readers.header import is_remark
 from sim.readers.notes import bad_row, shown
-from sim.readers.results import check_items
+from sim.readers.results import Column, check_items
 from sim.readers.sheet import Row, open_sheet
 from sim.readers.split import SPACES
 from sim.readers.words import is_total, role_of
@@ -25,11 +25,12 @@ def read_shares(path: Path, *, encoding: str | None = None) -> NDArray[np.float6
 
 
 def read_named_shares(
-    path: Path, *, encoding: str | None = None
+    path: Path, *, encoding: str | None = None, sheet: Column = None
 ) -> tuple[tuple[str, ...] | None, NDArray[np.float64]]:
     """The name of each row's file, if a column has them, and the matrix of shares."""
-    with open_sheet(path, encoding, several=True) as sheet:
-        rows = _table_rows(list(sheet.rows()), sheet.separator)
+    with open_sheet(path, encoding, several=True, sheet=sheet) as table:
+        declared = [(0, table.header)] if table.header else []
+        rows = _table_rows([*declared, *table.rows()], table.separator)
         header = rows.pop(0) if rows and _is_header(rows[0][1]) else None
         if header:
             rows = [row for row in rows if row[1] != header[1]]

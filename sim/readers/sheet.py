@@ -1,20 +1,21 @@
-"""One view of text files and workbooks: numbered rows of text cells."""
+"""One view of every format: numbered rows of text cells."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
+from sim.readers.block import Block
 from sim.readers.cells import filled
-from sim.readers.encoding import detect_encoding
-from sim.readers.sniff import DECLARATION, find_separator
-from sim.readers.source import as_text, open_source, peek
-from sim.readers.split import Block, split_blocks
-from sim.readers.workbook import find_worksheet, worksheet_blocks
+from sim.readers.notes import Skipped
+from sim.readers.results import Column
+from sim.readers.sniff import DECLARATION
+from sim.readers.source import open_source
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
+Field = Literal["item", "query", "site", "user", "forwarded", "size", "status", "method"]
 
 SAMPLE_ROWS = 300
 
@@ -23,31 +24,31 @@ SAMPLE_ROWS = 300
 class Sheet:
     """Rows that can be read any number of times, one pass after another."""
 
-    blocks: Callable[[], Iterator[Block]]
+    blocks: Callable[[Skipped], Iterator[Block]]
+    """Makes a pass, and counts the lines that are no records."""
     separator: str | None
-    """None for a workbook."""
+    """None unless the text is a free-form table."""
     notes: list[str]
+    header: list[str] | None = None
+    """The columns, where the format declares them. Every row is then data, and of this width."""
+    known: Mapping[Field, int] = field(default_factory=dict)
+    """The columns whose meaning the format defines."""
 
     def rows(self) -> Iterator[Row]:
         """The rows that hold something, without a `sep=` line."""
-        for block in self.blocks():
-            for number, cells in zip(*block, strict=True):
+        for block in self.blocks(Skipped()):
+            for number, cells in block.numbered():
                 declares = number == 1 and DECLARATION.fullmatch((self.separator or "").join(cells))
                 if filled(cells) and not declares:
                     yield number, cells
 
 
 @contextmanager
-def open_sheet(path: Path, encoding: str | None, *, several: bool) -> Iterator[Sheet]:
+def open_sheet(
+    path: Path, encoding: str | None, *, several: bool, sheet: Column = None
+) -> Iterator[Sheet]:
     """Open a file as rows. `several` says that there must be more than one column."""
+    from sim.readers.formats import Source, recognise
+
     with open_source(path) as stream:
-        if peek(stream).startswith(b"PK\x03\x04"):
-            worksheet, notes = find_worksheet(stream)
-            yield Sheet(lambda: worksheet_blocks(worksheet), None, notes)
-            return
-        code = detect_encoding(stream, encoding)
-        lines = (line[:2000] for line in as_text(stream, code) if line.strip())
-        separator = find_separator(list(islice(lines, SAMPLE_ROWS)), several)
-        yield Sheet(
-            lambda: split_blocks(as_text(stream, code), separator), separator, list(code.notes)
-        )
+        yield recognise(Source(stream, encoding, sheet, several))

@@ -6,15 +6,7 @@ from dataclasses import dataclass
 
 from placement.errors import InputError
 from sim.readers.cells import filled, is_number, is_value, mostly
-from sim.readers.split import (
-    GAPS,
-    LOG,
-    LOG_COLUMNS,
-    SPACES,
-    WHOLE_LINE,
-    split_line,
-    without_padding,
-)
+from sim.readers.split import GAPS, SPACES, WHOLE_LINE, split_line, without_padding
 from sim.readers.words import role_of
 
 TOP_ROWS = 30
@@ -72,11 +64,9 @@ def find_separator(lines: list[str], several: bool) -> str:
         raise InputError("it is empty. Give a file with at least one row of data.")
     if declared := DECLARATION.fullmatch(lines[0]):
         return declared[1]
-    if re.match(r'\s*(\[?\s*\{\s*("|$)|\[\s*$|\[".*",|<[?!]|<html|<table)', lines[0]):
-        raise InputError("it is JSON, XML or HTML, which cannot be read. Save it as CSV.")
+    if re.match(r"\s*(<[?!]|<html|<table)", lines[0]):
+        raise InputError("it is XML or HTML, which cannot be read. Save it as CSV.")
     lines = [line for line in lines if not re.match(r"#(?![,;\t])|```", line)] or lines
-    if 2 * sum(len(split_line(line, LOG)) == len(LOG_COLUMNS) for line in lines) >= len(lines):
-        return LOG
     *marked, spaced = (
         _Trial(separator, [split_line(line, separator) for line in lines])
         for separator in (*_SEPARATORS, SPACES)

@@ -1,25 +1,22 @@
 """Open a file, a compressed file or a pipe so that it can be read more than once."""
 
-import bz2
-import gzip
 import io
-import lzma
-import shutil
-import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from placement.errors import InputError
+from sim.readers.compression import ZIP, copied, unpacked
 from sim.readers.encoding import Encoding, detect_encoding
 
+PARQUET = b"PAR1\x15"
+_MOST_LAYERS = 4
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF-": "a PDF document",
-    b"PAR1\x15": "a Parquet file",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"SQLite format 3": "an SQLite database",
 }
 
@@ -35,7 +32,7 @@ def open_source(path: Path) -> Iterator[IO[bytes]]:
         raise type(error)(f"{path}{joint}{error}") from None
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
         if isinstance(error, OSError) and error.errno:
             problem = f"it cannot be read ({error.strerror}). Check the path and its permissions."
         else:
@@ -49,21 +46,15 @@ def _seekable(path: Path, stack: ExitStack) -> IO[bytes]:
     if path.is_dir():
         raise InputError("it is a folder. Name a file in it.")
     stream = stack.enter_context(path.open("rb"))
-    if stream.seekable():
-        return stream
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115  # the stack closes it
-    shutil.copyfileobj(stream, copy)
-    return copy
+    return stream if stream.seekable() else copied(stream, stack)
 
 
 def _unpacked(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    head = peek(stream)
-    if head.startswith(b"\x1f\x8b"):
-        stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
-    elif head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
-        stream = stack.enter_context(bz2.BZ2File(stream))
-    elif head.startswith(b"\xfd7zXZ"):
-        stream = stack.enter_context(lzma.LZMAFile(stream))  # noqa: SIM115  # as above
+    for _ in range(_MOST_LAYERS):
+        inner = unpacked(stream, peek(stream), stack)
+        if inner is None:
+            break
+        stream = copied(inner, stack) if peek(inner).startswith((ZIP, PARQUET)) else inner
     head = peek(stream)
     if head[257:263] in (b"ustar\0", b"ustar "):
         raise InputError("it is a tar archive. Unpack it, and name the file inside.")
@@ -92,7 +83,10 @@ class _Borrowed(io.TextIOWrapper):
         """Leave the bytes open for the next pass."""
 
 
-def read_text(path: Path) -> str:
-    """Read a small text file in any common encoding, with newlines normalised."""
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """Read a small text file, with newlines normalised. A guessed encoding goes into `notes`."""
     with open_source(path) as stream:
-        return as_text(stream, detect_encoding(stream, None)).read().lstrip("\ufeff")
+        code = detect_encoding(stream, None)
+        if notes is not None:
+            notes += (note.replace("pass --encoding", "save it as UTF-8") for note in code.notes)
+        return as_text(stream, code).read().lstrip("\ufeff")

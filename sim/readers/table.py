@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
 
-from placement.errors import InputError
+from placement.errors import InputError, LimitError
+from sim.readers.block import Block
 from sim.readers.cells import filled, is_location, is_missing, is_value, mostly, name_of
+from sim.readers.formats.w3c import known_columns
 from sim.readers.header import Top, find_top, is_remark
 from sim.readers.notes import Skipped, bad_row, shown
 from sim.readers.results import Column
 from sim.readers.sheet import SAMPLE_ROWS, Sheet, open_sheet
-from sim.readers.split import LOG, LOG_COLUMNS, SPACES, Block
-from sim.readers.words import is_total, role_of
+from sim.readers.split import SPACES
+from sim.readers.words import Role, is_total, role_of
 
 
 class Table:
@@ -25,18 +26,26 @@ class Table:
         self.sheet = sheet
         self.skipped = Skipped()
         rows = list(islice(sheet.rows(), SAMPLE_ROWS))
-        if sheet.separator == LOG:
-            self._top = Top(LOG_COLUMNS, 0, 1)
+        self._given = dict(zip(("item", "count", "user", "time", "size"), given, strict=False))
+        self._joins: list[str] = []
+        self._spans: list[str] = []
+        if sheet.header is not None:
+            self._top, body = Top(sheet.header, 0, 1), [cells for _, cells in rows]
+            self.header: list[str] | None = sheet.header
         else:
             names = {name_of(name).casefold() for name in given if isinstance(name, str)}
             self._top = find_top(rows, sheet.separator, names, counts)
-        self.header = self._top.header
-        body = [cells for number, cells in rows if number >= self._top.start]
-        body = [cells for cells in body if not self._is_header(cells) and not is_remark(cells)]
-        body = [cells for cells in body if not cells[0].startswith("#")] or body
+            self.header = self._top.header
+            body = [cells for number, cells in rows if number >= self._top.start]
+            body = [cells for cells in body if not self._is_header(cells) and not is_remark(cells)]
+            body = [cells for cells in body if not cells[0].startswith("#")] or body
         if not body:
             raise InputError("it has a header but no rows of data. Give a file with at least one.")
-        self._joins: list[str] = []
+        self.known = sheet.known or known_columns(self.header or [])
+        #: What stands above the data.
+        self.preamble = "\n".join(
+            " ".join(cells) for n, cells in rows if n < self._top.start or is_remark(cells)
+        )
         self.width, self._wordy = self._shape(body, counts and not any(given), given[0])
         self.sample = [self._padded(self._joined(cells, self._wordy)) for cells in body]
         self._values = [i for i in range(self.width) if mostly(is_value, self.column(i))]
@@ -76,36 +85,70 @@ class Table:
         """A column's header, or nothing."""
         return self.header[index] if self.header and index < len(self.header) else ""
 
+    def title(self, index: int) -> str:
+        """The words of a header that say what it holds: `uri` for the key `request.uri`."""
+        name = self.name(index)
+        if self.sheet.header is None or "." not in name:
+            return name
+        spaced = name.replace(".", " ")
+        return spaced if role_of(spaced) else name.rpartition(".")[2]
+
+    @contextmanager
+    def about(self, role: Role, index: int) -> Iterator[None]:
+        """A message about a column that the user did not name says that it was chosen."""
+        try:
+            yield
+        except InputError as error:
+            if self._given.get(role) is not None or isinstance(error, LimitError):
+                raise
+            chosen = f"codedcache chose {self.label(index)} as the {role} column"
+            raise InputError(f"{error} ({chosen}; --{role}-column names another.)") from None
+
     def notes(self) -> list[str]:
         """How the file was read, as far as the last pass went."""
-        if self.sheet.separator == LOG:
-            top = "The file is a web server log in the Common or Combined Log Format."
-        elif self.header:
-            top = f"Row {self._top.header_row} is the header."
-        else:
-            top = "The file has no header."
-        return [*self.sheet.notes, top, *self._joins, *self.skipped.notes()]
+        top = [
+            f"Row {self._top.header_row} is the header."
+            if self.header
+            else "The file has no header."
+        ]
+        top *= self.sheet.header is None
+        return [*self.sheet.notes, *top, *self._joins, *self._spans, *self.skipped.notes()]
 
     def blocks(self) -> Iterator[Block]:
         """Make a pass over the data, counting the other rows in `skipped`."""
         self.skipped = Skipped()
-        for block in self.sheet.blocks():
+        for block in self.sheet.blocks(self.skipped):
+            if self.sheet.header is not None:
+                yield from [block] * bool(block.numbers)
+                continue
+            if not self._spans and not isinstance(block.numbers, range):
+                self._note_spans(block)
             if self._is_plain(block):
                 yield block
                 continue
             kept = [
                 (number, row)
-                for number, cells in zip(*block, strict=True)
+                for number, cells in block.numbered()
                 if (row := self._data(number, cells))
             ]
             if kept:
                 yield Block([number for number, _ in kept], [row for _, row in kept])
 
+    def _note_spans(self, block: Block) -> None:
+        """A stray pair of quotes is valid too, and swallows the rows between them."""
+        for number, cells in block.numbered():
+            if lines := "".join(cells).count("\n"):
+                self._spans = [
+                    f"A quoted cell runs over {lines + 1:,} lines, which are one row (first at "
+                    f"row {number})."
+                ]
+                return
+
     def _is_plain(self, block: Block) -> bool:
         """Whether every row is surely data as it stands. This is the path that must be fast."""
-        if block.numbers[0] < self._top.start or set(map(len, block.rows)) != {self.width}:
+        if block.numbers[0] < self._top.start or block.width != self.width:
             return False
-        firsts = list(map(itemgetter(0), block.rows))
+        firsts = block.column(0)
         text = "\n".join(firsts)
         repeats = self.name(0) and f"\n{self.name(0)}".lower() in f"\n{text}".lower()
         return (
@@ -126,8 +169,6 @@ class Table:
             reason = "a comment or ruled line"
         elif self._is_header(cells):
             reason = "a repeat of the header"
-        elif self.sheet.separator == LOG and len(cells) < self.width:
-            reason = "not in the log's format"
         else:
             return self._padded(self._narrowed(number, cells))
         self.skipped.add(reason, number)
@@ -186,9 +227,9 @@ class Table:
 
 @contextmanager
 def open_table(
-    path: Path, encoding: str | None, given: list[Column], *, counts: bool
+    path: Path, encoding: str | None, given: list[Column], *, counts: bool, sheet: Column = None
 ) -> Iterator[Table]:
-    """Open a table of counts or of requests. `given` holds the column flags, the item's first."""
+    """`given` holds the flags for the item, count, user, time and size columns, in that order."""
     several = any(re.fullmatch(r"[2-9]|[1-9]\d", str(column)) for column in given)
-    with open_sheet(path, encoding, several=several) as sheet:
-        yield Table(sheet, given, counts)
+    with open_sheet(path, encoding, several=several, sheet=sheet) as opened:
+        yield Table(opened, given, counts)

@@ -1,117 +1,164 @@
 """Count the requests of a trace, or read them all for a replay."""
 
 from array import array
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from operator import itemgetter
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.errors import InputError
-from sim.readers.cells import filled, is_missing, is_moment, is_number, name_of
+from placement.errors import InputError, LimitError
+from sim.readers.amounts import read_amounts
+from sim.readers.block import Block
+from sim.readers.cells import is_missing, name_of
 from sim.readers.columns import free_columns, given_columns
-from sim.readers.notes import rows_text
-from sim.readers.results import Column, Counts, Requests, check_items
-from sim.readers.split import Block
+from sim.readers.names import Clients, Items, Numbering
+from sim.readers.notes import bad_row, rows_text, shown
+from sim.readers.requests import Demand, is_logged, request_blocks, successful
+from sim.readers.results import Counts, Reading, Requests, check_items, column_flags
+from sim.readers.sizes import choose_sizes
 from sim.readers.table import Table, open_table
 from sim.readers.times import Times
-from sim.readers.trace_columns import find_item, find_times, find_user, warnings_on
-from sim.readers.words import Role, is_total
+from sim.readers.trace_columns import find_forwarded, find_item, find_times, find_user, warnings_on
 
-_HELD_BLOCKS = 6  # a footer, and enough requests above it to tell it from them
+MAX_REPLAYED = 100_000_000  # requests that counts may stand for
 
 
-def count_trace(
-    path: Path,
-    *,
-    item_column: Column = None,
-    user_column: Column = None,
-    time_column: Column = None,
-    encoding: str | None = None,
-) -> Counts:
+def count_trace(path: Path, **how: Unpack[Reading]) -> Counts:
     """Count each item's requests. Memory grows with the distinct items, not with the rows."""
-    with _open_trace(path, encoding, item_column, user_column, time_column) as (table, item, _):
-        cells: Counter[str] = Counter()
-        for block in _requests(table, {item: "no item"}):
-            cells.update(map(itemgetter(item), block.rows))
-            check_items(len(cells))
-        counts: Counter[str] = Counter()
-        for cell, count in cells.items():
-            counts[name_of(cell)] += count
-        notes = _notes(table, counts.total(), [f"items from {table.label(item)}"])
-        return Counts(tuple(counts), np.array(list(counts.values()), dtype=np.float64), notes)
+    with _open_trace(path, how) as trace:
+        totals: Counter[str] = Counter()
+        for block in trace.blocks([]):
+            keys = trace.items.keys(block)
+            if trace.sizes:
+                trace.numbered(block, keys)
+            if trace.count is None:
+                totals.update(keys)
+            else:
+                for key, weight in zip(keys, trace.weights(block), strict=True):
+                    totals[key] += weight  # type: ignore[assignment]
+            check_items(len(totals))
+        names, places = trace.items.names(list(totals))
+        counts = np.bincount(places, list(totals.values())).astype(np.float64)
+        if not 0 < counts.sum() < np.inf:
+            raise InputError("the counts must add up to a number above 0. Check --count-column.")
+        sizes = trace.sizes_by_name(places)
+        return Counts(names, counts, trace.notes([]), sizes)
 
 
-def read_requests(
-    path: Path,
-    *,
-    item_column: Column = None,
-    user_column: Column = None,
-    time_column: Column = None,
-    encoding: str | None = None,
-) -> Requests:
+def read_requests(path: Path, **how: Unpack[Reading]) -> Requests:
     """Read every request, stably sorted by time where the trace has times."""
-    with _open_trace(path, encoding, item_column, user_column, time_column) as (table, item, given):
-        user = given["user"] if "user" in given else find_user(table, [item, *given.values()])
-        taken = [item] if user is None else [item, user]
-        return _replay(table, item, user, find_times(table, given.get("time"), taken))
+    with _open_trace(path, how) as trace:
+        table, given = trace.table, trace.given
+        taken = [trace.items.index, *given.values()]
+        user = given["user"] if "user" in given else find_user(table, taken)
+        when = find_times(table, given.get("time"), [*taken, *[user] * (user is not None)])  # type: ignore[list-item]
+        forwarded = None if "user" in given else find_forwarded(table)
+        clients = None if user is None else Clients(user, forwarded)
+        clock = Times(table, when, how.get("time_unit")) if when else None
+        return _replay(trace, clients, clock)
+
+
+class _Trace:
+    """What counting and replaying share."""
+
+    def __init__(self, table: Table, how: Reading) -> None:
+        self.table, self.given = table, given_columns(table, column_flags(how))
+        named = "item" in self.given
+        item = self.given["item"] if named else find_item(table, self.given.values())
+        self.items = Items(table, item, not named, how.get("strip_query", False))
+        self.count, self.keys, self._rows = self.given.get("count"), Numbering(), 0
+        self.sizes, self._notes = choose_sizes(
+            table, self.given.get("size"), how.get("use_sizes", False), [item, *self.given.values()]
+        )
+        self._demands: list[Demand] = [(item, is_logged if table.known else str.strip, "no item")]
+        if self.count is not None:
+            self._demands.append((self.count, is_logged, "no count"))
+        if how.get("only_successful"):
+            demands, notes = successful(table, self.items)
+            self._demands += demands
+            self._notes += notes
+
+    def blocks(self, times: list[int]) -> Iterator[Block]:
+        holds = is_logged if self.table.known else str.strip
+        for block in request_blocks(
+            self.table, self._demands + [(i, holds, "no time") for i in times]
+        ):
+            self._rows += len(block.numbers)
+            yield block
+
+    def numbered(self, block: Block, keys: list[str]) -> list[int]:
+        """The number of each row's key. It takes in the rows' sizes too."""
+        numbers = list(map(self.keys.__getitem__, keys))
+        check_items(len(self.keys))
+        if self.sizes:
+            self.sizes.add(numbers, block.column(self.sizes.index), block.numbers)
+        return numbers
+
+    def weights(self, block: Block) -> list[float]:
+        assert self.count is not None
+        cells = block.column(self.count)
+        if "".join(cells).isdecimal():
+            return list(map(float, cells))
+        values, notes = read_amounts(self.table, self.count, block.numbers, cells)
+        if not any("likewise" in note for note in self._notes):
+            self._notes += notes
+        return values
+
+    def sizes_by_name(self, places: NDArray[np.int64]) -> NDArray[np.int64] | None:
+        if not self.sizes:
+            return None
+        sizes = np.zeros(places.max() + 1, dtype=np.int64)
+        np.maximum.at(sizes, places, self.sizes.of(len(places)))
+        self._notes.append(self.sizes.note(sizes))
+        return sizes
+
+    def notes(self, used: list[str]) -> tuple[str, ...]:
+        table, used = self.table, [f"items from {self.items.label}", *used]
+        if self.count is not None:
+            used.append(f"counts from {table.label(self.count)}")
+        read = f"Read {rows_text(self._rows)}: {', '.join(used)}."
+        warnings = warnings_on(table) if self.count is None else []
+        return read, *table.notes(), *warnings, *self.items.notes, *self._notes
 
 
 @contextmanager
-def _open_trace(
-    path: Path, encoding: str | None, item: Column, user: Column, time: Column
-) -> Iterator[tuple[Table, int, dict[Role, int]]]:
-    """The table, its item column, and the columns that the user named."""
-    with open_table(path, encoding, [item, user, time], counts=False) as table:
-        given = given_columns(table, {"item": item, "user": user, "time": time})
-        yield table, given["item"] if "item" in given else find_item(table, given.values()), given
+def _open_trace(path: Path, how: Reading) -> Iterator[_Trace]:
+    flags = list(column_flags(how).values())
+    with open_table(
+        path, how.get("encoding"), flags, counts=False, sheet=how.get("sheet")
+    ) as table:
+        yield _Trace(table, how)
 
 
-class _Coded:
-    """A column of names, held as one small integer for each row."""
-
-    def __init__(self, index: int, blank: str = "") -> None:
-        self._index, self._blank = index, blank
-        self._by_cell: dict[str, int] = {}
-        self._codes = array("q")
-        self.names: dict[str, int] = {}
-
-    def extend(self, rows: list[list[str]]) -> None:
-        cells = list(map(itemgetter(self._index), rows))
-        for cell in cells:
-            if cell not in self._by_cell:
-                name = name_of(cell) or self._blank
-                self._by_cell[cell] = self.names.setdefault(name, len(self.names))
-        self._codes.extend(map(self._by_cell.__getitem__, cells))
-
-    def codes(self) -> NDArray[np.int64]:
-        return np.frombuffer(self._codes, dtype=np.int64)
-
-
-def _replay(table: Table, item: int, user: int | None, when: list[int]) -> Requests:
-    items = _Coded(item)
-    clients = None if user is None else _Coded(user, blank="-")
-    clock = Times(table, when) if when else None
-    for block in _requests(table, {item: "no item"} | dict.fromkeys(when, "no time")):
-        items.extend(block.rows)
-        check_items(len(items.names))
+def _replay(trace: _Trace, clients: Clients | None, clock: Times | None) -> Requests:
+    table, when = trace.table, clock.columns if clock else []
+    items, asking, repeats, client_keys = array("q"), array("q"), array("d"), Numbering()
+    for block in trace.blocks(when):
+        items.fromlist(trace.numbered(block, trace.items.keys(block)))
         if clients:
-            clients.extend(block.rows)
+            asking.fromlist(list(map(client_keys.__getitem__, clients.keys(block))))
         if clock:
             clock.extend(block)
-    used, remarks = [f"items from {table.label(item)}"], []
-    spare = " To name one, pass --{}-column." * bool(free_columns(table, [item, *when]))
-    if clients and user is not None and not all(map(is_missing, clients.names)):
-        used.append(f"clients from {table.label(user)}")
-        remarks += ["Rows that name no client count as one client."] * ("-" in clients.names)
+        if trace.count is not None:
+            repeats.fromlist(_whole(trace.weights(block), block, trace.count))
+    names, places = trace.items.names(list(trace.keys))
+    sizes = trace.sizes_by_name(places)
+    client_names, client_places = client_keys.merged(lambda key: name_of(key) or "-")
+    used, remarks = [], list[str]()
+    spare = " To name one, pass --{}-column." * bool(
+        free_columns(table, [trace.items.index, *when])
+    )
+    if clients and not all(map(is_missing, client_names)):
+        used.append(f"clients from {table.label(clients.index)}")
+        remarks += _client_notes(clients, client_names)
     else:
         clients = None
         remarks.append("No column of clients was found." + spare.format("user"))
-    times = None
-    order: slice | NDArray[np.intp] = slice(None)
+    times, order = None, np.arange(len(items))
     if clock:
         times, time_notes = clock.finish()
         order = np.argsort(times, kind="stable")
@@ -119,71 +166,42 @@ def _replay(table: Table, item: int, user: int | None, when: list[int]) -> Reque
         remarks += time_notes
     else:
         remarks.append("No column of times was found; rows stay in order." + spare.format("time"))
+    if repeats:
+        if sum(repeats) > MAX_REPLAYED:
+            raise LimitError(
+                f"the counts add up to {sum(repeats):,.0f} requests, and a replay is limited to "
+                f"{MAX_REPLAYED:,}. Replay a part of the file, or drop --replay."
+            )
+        order = np.repeat(order, np.array(repeats, dtype=np.int64)[order])
     return Requests(
-        names=tuple(items.names),
-        items=items.codes()[order],
-        client_names=tuple(clients.names) if clients else None,
-        clients=clients.codes()[order] if clients else None,
-        times=None if times is None else times[order],
-        notes=(*_notes(table, len(items.codes()), used), *remarks),
-    )
+        names=names,
+        items=places[np.frombuffer(items, dtype=np.int64)],
+        client_names=client_names if clients else None,
+        clients=client_places[np.frombuffer(asking, dtype=np.int64)] if clients else None,
+        times=times,
+        notes=(*trace.notes(used), *remarks),
+        sizes=sizes,
+    ).part(order)
 
 
-def _notes(table: Table, rows: int, used: list[str]) -> tuple[str, ...]:
-    return (f"Read {rows_text(rows)}: {', '.join(used)}.", *table.notes(), *warnings_on(table))
+def _whole(weights: list[float], block: Block, index: int) -> list[float]:
+    for at, weight in enumerate(weights):
+        if not weight.is_integer():
+            cell = shown(block.column(index)[at])
+            raise bad_row(block.numbers[at], f"a replay needs whole counts, and {cell} is none.")
+    return weights
 
 
-def _requests(table: Table, needed: dict[int, str]) -> Iterator[Block]:
-    """The rows that are requests. `needed` maps a column to the reason given if it is blank."""
-    found = False
-    for block in _without_footer(table):
-        for index, reason in needed.items():
-            if not all(map(str.strip, map(itemgetter(index), block.rows))):
-                block = _having(table, block, index, reason)
-        if block.rows:
-            found = True
-            yield block
-    if not found:
-        columns = " and ".join(map(table.label, needed))
-        raise InputError(f"no row has a value in {columns}. Check --item-column.")
-
-
-def _having(table: Table, block: Block, index: int, reason: str) -> Block:
-    numbers, rows = [], []
-    for number, row in zip(*block, strict=True):
-        if row[index].strip():
-            numbers.append(number)
-            rows.append(row)
-        else:
-            table.skipped.add(reason, number)
-    return Block(numbers, rows)
-
-
-def _without_footer(table: Table) -> Iterator[Block]:
-    """The table's blocks, less a total or a remark at the very end."""
-    held: deque[Block] = deque()
-    for block in table.blocks():
-        held.append(block)
-        if len(held) > _HELD_BLOCKS:
-            yield held.popleft()
-    last = Block([n for b in held for n in b.numbers], [row for b in held for row in b.rows])
-    end = len(last.rows)
-    while end > 1 and _is_footer(last.rows[end - 1], last.rows[: end - 1]):
-        end -= 1
-    for number in last.numbers[end:]:
-        table.skipped.add("a total or remark below the table", number)
-    yield Block(last.numbers[:end], last.rows[:end])
-
-
-def _is_footer(row: list[str], above: list[list[str]]) -> bool:
-    """Whether a closing row is unlike the requests above it, as `Total,,500` is."""
-    cells = filled(row)
-    if not cells:
-        return True
-    at = row.index(cells[0])
-    if any(other[at] == cells[0] for other in above) or len(filled(above[0])) == 1:
-        return False
-    if not is_total(cells[0]):
-        sign = " " if len(filled(above[0])) > 2 else ": "
-        return len(cells) == 1 and sign in cells[0].strip()
-    return all(is_number(cell) and not is_moment(cell) for cell in cells[1:])
+def _client_notes(clients: Clients, names: tuple[str, ...]) -> Iterator[str]:
+    if clients.forwarded_rows:
+        yield (
+            f"In {rows_text(clients.forwarded_rows)} the client is the forwarded address, not the "
+            f"proxy. To use the proxy, pass --user-column {clients.index + 1}."
+        )
+    if "-" in names:
+        yield "Rows that name no client count as one client."
+    if len(names) == 1:
+        yield (
+            f"All requests come from one client, {shown(names[0])}, so one cache gets them all and "
+            "coding cannot pay. If that is a proxy, name the real clients with --user-column."
+        )

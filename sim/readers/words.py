@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-Role = Literal["item", "count", "user", "time", "rank", "other"]
+Role = Literal["item", "count", "user", "time", "size", "rank", "other"]
 
 
 class Meaning(NamedTuple):
@@ -35,16 +35,17 @@ _SHARE = _set(
     "proportion weight weights anteil"
 )
 _USER = _set("user username client customer visitor viewer subscriber uid benutzer nutzer")
-_HOST = _set("host hostname ip addr address device session")
+_ADDRESS = _set("ip addr address device session")
+_HOST = _set("host hostname")
 _TIME = _set("time timestamp ts datetime epoch unixtime zeit zeitstempel uhrzeit heure hora")
 _DATE = _set("date day datum fecha")
-_UNITS = _set("s sec secs seconds ms msec millis milliseconds us microseconds ns nanoseconds")
-_FILLER = _set("request requested req access event cs c stem remote full of the log")
+_UNITS = _set("s sec secs seconds ms msec millis milliseconds us microseconds ns nanoseconds ticks")
+_FILLER = _set("request requested req access event cs c stem remote full of the log http edge op")
 _TIME_FILLER = _UNITS | _set("unix utc gmt local iso iso8601 stamp start arrival in")
 _RANK = _set("rank ranking # no nr pos position index idx row rang platz unnamed")
 _OTHER = _set(
     "year jahr size bytes length duration rating score price status response code method "
-    "referer referrer agent useragent logname genre category type cumulative cum average avg "
+    "referer referrer ref agent useragent logname genre category type cumulative cum average avg "
     "mean per latency runtime minutes hours kb mb gb age"
 )
 _TOTAL = re.compile(
@@ -86,6 +87,8 @@ def meaning(header: str) -> Meaning | None:
     for role, tier, main, beside in _PATTERNS:
         if core & main and core <= main | beside:
             return Meaning(role, tier)
+    if words in ({"cache", "key"}, {"cachekey"}):
+        return Meaning("item", 2)
     if words == {"request"} or (words <= _ID and not words - core):
         return Meaning("item", 3)
     return Meaning("other") if words & _ID and len(words) == 2 else None
@@ -101,11 +104,27 @@ _PATTERNS: tuple[tuple[Role, int, frozenset[str], frozenset[str]], ...] = (
     ("item", 1, _NAME, frozenset()),
     ("item", 2, _ITEM, _ID),
     ("user", 0, _USER, _NAME | _ID),
-    ("user", 1, _HOST, _USER | _NAME | _ID),
+    ("user", 1, _ADDRESS, _HOST | _USER | _NAME | _ID),
+    ("user", 2, _HOST, _USER | _NAME | _ID),
     ("time", 0, _TIME, _DATE | _TIME_FILLER),
     ("time", 1, _DATE, _TIME_FILLER),
     ("time", 2, _set("t when at seconds"), _UNITS | _set("created viewed watched")),
 )
+
+
+def size_tier(header: str) -> int | None:
+    """How likely a column of this name holds the item's size: 0 is the likeliest, None is not.
+
+    >>> [size_tier(name) for name in ("objectSize", "body_bytes_sent", "request_size")]
+    [0, 1, None]
+    """
+    words = set(words_of(header)) - _set("http in edge kb kib mb mib gb gib")
+    if words == {"content", "length"}:
+        return 0
+    if words & _set("size bytes filesize") and words <= _ITEM | _set("size bytes filesize value"):
+        return 0
+    sent = _set("size bytes body sent response resp sc out transferred")
+    return 1 if words & _set("size bytes") and words <= sent else None
 
 
 def role_of(header: str) -> Role | None:

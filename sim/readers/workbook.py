@@ -9,8 +9,9 @@ from itertools import islice
 from typing import IO, Any
 
 from placement.errors import InputError
-from sim.readers.cells import Exact, filled, is_value
+from sim.readers.cells import Exact, filled, is_value, name_of
 from sim.readers.notes import shown
+from sim.readers.results import Column
 from sim.readers.sniff import TOP_ROWS
 from sim.readers.split import Block, without_padding
 from sim.readers.words import role_of
@@ -31,25 +32,36 @@ def _guarded() -> Iterator[None]:
         ) from None
 
 
-def find_worksheet(stream: IO[bytes]) -> tuple[Any, list[str]]:
-    """The one visible sheet that holds a table, and a note if there were others."""
+def find_worksheet(stream: IO[bytes], wanted: Column = None) -> tuple[Any, list[str]]:
+    """The sheet of this name or number, or else the one visible sheet that holds a table."""
     from openpyxl import load_workbook
 
     with _guarded():
         book = load_workbook(stream, read_only=True, data_only=True)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if wanted is not None:
+        sheet = _named(book.worksheets, wanted)
+        return sheet, [f"Read sheet {shown(sheet.title)}."]
     tops = {sheet: rows for sheet in visible if (rows := _top(sheet))}
     if not tops:
         raise InputError("the workbook is empty. Give a file with at least one row of data.")
     tables = [sheet for sheet, rows in tops.items() if _is_table(rows)] or list(tops)
     if len(tables) > 1:
         titles = ", ".join(shown(sheet.title) for sheet in tables)
-        raise InputError(
-            f"several sheets hold data: {titles}. Save the one to read as a file of its own, "
-            "or hide the others."
-        )
+        raise InputError(f"several sheets hold data: {titles}. Choose one with --sheet.")
     note = f"Read sheet {shown(tables[0].title)}, the only visible one with a table."
     return tables[0], [note] if len(book.worksheets) > 1 else []
+
+
+def _named(sheets: list[Any], wanted: str | int) -> Any:
+    """Digits are a number from 1, unless a sheet has exactly that name."""
+    text = name_of(str(wanted)).casefold()
+    found = [s for s in sheets if isinstance(wanted, str) and name_of(s.title).casefold() == text]
+    found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == text]
+    if not found:
+        titles = ", ".join(f"{i} {shown(sheet.title)}" for i, sheet in enumerate(sheets, 1))
+        raise InputError(f"--sheet {shown(str(wanted))} matches no sheet. They are: {titles}.")
+    return found[0]
 
 
 def _top(sheet: Any) -> list[list[str]]:

@@ -12,23 +12,25 @@ from sim.readers.arrays.margins import without_margins
 from sim.readers.arrays.symbols import Cells, cells_of
 from sim.readers.arrays.table import table_lines
 from sim.readers.cells import filled
+from sim.readers.compression import ZIP
 from sim.readers.encoding import detect_encoding
+from sim.readers.results import Column
 from sim.readers.source import as_text, open_source, peek
 from sim.readers.split import without_padding
 from sim.readers.workbook import find_worksheet, worksheet_blocks
 
 
-def read_array(path: Path, *, encoding: str | None = None) -> Cells:
+def read_array(path: Path, *, encoding: str | None = None, sheet: Column = None) -> Cells:
     """Read a table, a workbook, or an array written in LaTeX, MATLAB or Python."""
     notes: list[str] = []
     with open_source(path) as stream:
-        grid = grid_of(_lines(stream, encoding, notes), notes)
+        grid = grid_of(_lines(stream, encoding, sheet, notes), notes)
         return cells_of(without_margins(grid, notes), notes)
 
 
-def _lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> Lines:
-    if peek(stream).startswith(b"PK\x03\x04"):
-        return _workbook_lines(stream, notes)
+def _lines(stream: IO[bytes], encoding: str | None, sheet: Column, notes: list[str]) -> Lines:
+    if peek(stream).startswith(ZIP):
+        return _workbook_lines(stream, sheet, notes)
     code = detect_encoding(stream, encoding)
     notes.extend(code.notes)
     check_text(as_text(stream, code))
@@ -38,13 +40,13 @@ def _lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> Lines:
     return literal_lines(text) or table_lines(text, notes)
 
 
-def _workbook_lines(stream: IO[bytes], notes: list[str]) -> Lines:
+def _workbook_lines(stream: IO[bytes], wanted: Column, notes: list[str]) -> Lines:
     """The rows that hold something, padded to one width: a workbook omits its last blank cells."""
-    sheet, remarks = find_worksheet(stream)
+    sheet, remarks = find_worksheet(stream, wanted)
     notes.extend(remarks)
     numbers, texts, width = [], [], 0
     for block in worksheet_blocks(sheet):
-        for number, cells in zip(*block, strict=True):
+        for number, cells in block.numbered():
             if filled(cells):
                 numbers.append(number)
                 texts.append(JOINED.join(cells).rstrip(JOINED))

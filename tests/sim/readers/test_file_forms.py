@@ -104,8 +104,8 @@ def test_workbooks(write):
         pytest.param(workbook(), "empty", id="empty xlsx"),
         pytest.param(workbook(A=[["a", 1]], B=[["b", 2]]), "'A', 'B'", id="two sheets"),
         pytest.param(b"a,1\n" + b"x" * 200_000 + b",1\n", "row 2: it is too long", id="long"),
-        pytest.param(b"x" * 2**21, "row 1: it is over a megabyte", id="endless"),
-        pytest.param(b'{"item": "a"}\n', "JSON", id="json"),
+        pytest.param(b"x" * 2**21, "row 1: it is too long", id="endless"),
+        pytest.param(b'[{"item": "a"},\n{"it', "row 2: it is not valid JSON", id="json"),
         pytest.param("a,1\n".encode("utf-16")[:-1], "not valid utf-16", id="short utf-16"),
     ],
 )

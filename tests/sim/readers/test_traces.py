@@ -38,7 +38,7 @@ def requested(path, **flags):
         "time | item\n-----+-----\n1 | The Matrix\n2 | 007\n3 | 007\n(3 rows)\n",
         "Jan  6 09:00:00 007\nJan  5 10:00:00 The Matrix\nJan  7 08:00:00 007\n",
         "item,bytes\nThe Matrix,5\n007,1\n007,1\nTotal,7\n",
-        'time,item,agent\n1,The Matrix,"open\n2,007,x\n3,007,shut"\n',
+        'time,item,agent\n1,The Matrix,"open\n2,007,x\n3,007,12" mix\n',
         'time,item,agent\n1,The Matrix,"two\nlines"\n2,007,x\n3,007,y\n',
     ],
 )

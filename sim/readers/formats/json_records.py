@@ -1,0 +1,158 @@
+"""JSON lines, and JSON with one list of records at any depth. Nested keys are joined by dots."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from placement.errors import InputError, LimitError
+from sim.readers.block import Block, ColumnBlock
+from sim.readers.cells import Exact
+from sim.readers.formats.source import Source
+from sim.readers.notes import Skipped, bad_row, shown
+from sim.readers.sheet import Sheet
+from sim.readers.split import line_blocks
+from sim.readers.words import role_of
+
+Record = dict[str, Any]
+_Batches = Iterator[tuple[list[int], list[Record]]]
+
+MAX_DOCUMENT = 500_000_000  # characters; a document is held in memory, and JSON lines are not
+_KEYED_RECORDS, _BLOCK_ROWS = 10_000, 500
+_OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*(\{\s*"|["\[\]]|[-\d.eE]+\s*[,\]]\s*[-\d]))')
+_DECODER = json.JSONDecoder(parse_float=Exact, parse_int=str, parse_constant=str)
+
+
+def read(source: Source) -> Sheet | None:
+    if not _OPENING.match(source.opening):
+        return None
+    if _is_a_record_per_line(source):
+        return _sheet(partial(_line_records, source), "The file is in JSON lines.")
+    where, records = _only_list(_document(source))
+    note = "The file is JSON" + f", with its records in {shown(where)}" * bool(where) + "."
+    if all(isinstance(record, list) for record in records):
+        rows = [list(map(_text, record)) for record in records]
+        return Sheet(lambda _: iter([Block(range(1, len(rows) + 1), rows)]), None, [note])
+    return _sheet(lambda _: _listed_records(records), note)
+
+
+def _is_a_record_per_line(source: Source) -> bool:
+    text = source.text()
+    lines = iter(partial(text.readline, 200_000), "")
+    first, *more = islice((line.lstrip("\ufeff") for line in lines if line.strip()), 2)
+    with suppress(ValueError, RecursionError):
+        return bool(more) and isinstance(_DECODER.decode(first), dict)
+    return False
+
+
+def _line_records(source: Source, skipped: Skipped) -> _Batches:
+    for start, lines in line_blocks(source.text()):
+        numbers, records = [], []
+        for number, line in enumerate(lines, start):
+            try:
+                record = _DECODER.decode(line)
+            except (ValueError, RecursionError):
+                record = None
+            if isinstance(record, dict):
+                numbers.append(number)
+                records.append(record)
+            else:
+                skipped.add("not a JSON object" if line.strip() else "blank", number)
+        yield numbers, records
+
+
+def _document(source: Source) -> Any:
+    """The one value in the text, or the list of several that follow each other."""
+    counted = source.text()
+    if sum(map(len, iter(partial(counted.read, 1 << 20), ""))) > MAX_DOCUMENT:
+        raise LimitError(
+            f"a JSON document is limited to {MAX_DOCUMENT:,} characters. Save it as JSON lines."
+        )
+    text, values, at = source.text().read().lstrip("\ufeff"), [], 0
+    try:
+        while start := re.compile(r"\S").search(text, at):
+            value, at = _DECODER.raw_decode(text, start.start())
+            values.append(value)
+    except json.JSONDecodeError as error:
+        problem = f"it is not valid JSON at column {error.colno}: {error.msg}. Export it again."
+        raise bad_row(error.lineno, problem) from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply to be a list of records.") from None
+    return values[0] if len(values) == 1 else values
+
+
+def _only_list(document: Any) -> tuple[str, list[Any]]:
+    """The records, and the keys that lead to them."""
+    lists = dict(_lists(document, ""))
+    for likely in (_has_objects, _names_an_item):
+        lists = {where: found for where, found in lists.items() if likely(found)} or lists
+    if len(lists) > 1:
+        places = ", ".join(map(shown, list(lists)[:6]))
+        raise InputError(f"the JSON has several lists of records: {places}. Save one by itself.")
+    if lists and (_has_objects(*lists.values()) or not _names_an_item([document])):
+        return lists.popitem()
+    if not document:
+        raise InputError("the JSON is empty. Give a file with at least one record.")
+    if _names_an_item([document]):
+        return "", [document]
+    return "", [{"item": name, "count": count} for name, count in document.items()]
+
+
+def _lists(value: Any, where: str) -> Iterator[tuple[str, list[Any]]]:
+    """A list of one object is a wrapper, if that object holds a list of objects."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _lists(inner, f"{where}.{key}" if where else key)
+    elif isinstance(value, list) and value:
+        inner = list(_lists(value[0], where)) if len(value) == 1 else []
+        yield from [pair for pair in inner if _has_objects(pair[1])] or [(where, value)]
+
+
+def _has_objects(records: list[Any]) -> bool:
+    return isinstance(records[0], dict)
+
+
+def _names_an_item(records: list[Any]) -> bool:
+    keys = _flat(records[0]) if _has_objects(records) else ()
+    return any(role_of(key.rpartition(".")[2]) == "item" for key in keys)
+
+
+def _listed_records(records: list[Any]) -> _Batches:
+    for start in range(0, len(records), _BLOCK_ROWS):
+        some = [r if isinstance(r, dict) else {"": r} for r in records[start : start + _BLOCK_ROWS]]
+        yield list(range(start + 1, start + 1 + len(some))), some
+
+
+def _sheet(batches: Callable[[Skipped], _Batches], note: str) -> Sheet:
+    first = islice((record for _, some in batches(Skipped()) for record in some), _KEYED_RECORDS)
+    header = list(dict.fromkeys(key for record in first for key in _flat(record)))
+
+    def blocks(skipped: Skipped) -> Iterator[Block]:
+        for numbers, records in batches(skipped):
+            flat = list(map(_flat, records))
+            yield ColumnBlock(numbers, len(header), partial(_cells, flat, header))
+
+    return Sheet(blocks, None, [note], header)
+
+
+def _cells(records: list[Record], header: list[str], index: int) -> list[str]:
+    return [_text(record.get(header[index])) for record in records]
+
+
+def _flat(record: Record) -> Record:
+    if dict not in map(type, record.values()):
+        return record
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{name}": inner for name, inner in _flat(value).items()})
+        else:
+            flat[key] = value
+    return flat
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
