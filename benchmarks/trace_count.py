@@ -1,4 +1,4 @@
-"""Time and memory to count a large trace, against a bare `csv.reader` pass."""
+"""Time and memory to count a large trace, and to replay it, against a bare `csv.reader` pass."""
 
 import csv
 import tempfile
@@ -8,13 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Row, run, time_ratio
+from benchmarks.harness import Row, best_time, command, run, time_ratio
 from sim.readers import count_trace
 
 ROWS = 5_000_000
 ITEMS = 40_000
 USERS = 5_000
 _CHUNK = 100_000
+_REPLAY = "simulate --replay --no-bytes -M 5%"
+_DESIGNS = ("-K 1000 --scheme best --window 600", "-K 100 --scheme best", "-K 7 --window 5")
 _CHILD = "import sys, sim.readers; sim.readers.count_trace(sys.argv[1])"
 
 
@@ -50,5 +52,10 @@ def measure() -> Iterator[Row]:
         _write_trace(path)
         ratio = time_ratio(partial(_count, path), partial(_bare_pass, path), turns=3)
         peak = run("-c", _CHILD, path).peak_mb
+        bare = best_time(partial(_bare_pass, path))
+        replays = {flags: command(f"{_REPLAY} {flags}", "--trace", path) for flags in _DESIGNS}
     yield "count a 5-million-row trace, time over a csv.reader pass", ratio, "<=", 3
     yield "count a 5-million-row trace, peak memory in MB", peak, "<=", 300
+    for flags, usage in replays.items():
+        yield f"replay it with {flags}: time over that pass", usage.seconds / bare, "<=", 20
+        yield f"replay it with {flags}: peak MB", usage.peak_mb, "<=", 2000

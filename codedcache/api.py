@@ -29,6 +29,7 @@ from sim.array_report import KINDS, describe_array, write_array
 from sim.given_array import array_of
 from sim.options import RunOptions, SystemOptions, path
 from sim.packs import broadcast_demand, decode_broadcast, pack_library
+from sim.pipes import saved_pipes
 from sim.results import (
     ArrayResult,
     BoundsResult,
@@ -107,7 +108,11 @@ def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:
 
 
 def array(
-    array: PathName | ArrayLike, *, out: PathName | None = None, encoding: str | None = None
+    array: PathName | ArrayLike,
+    *,
+    out: PathName | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
 ) -> ArrayResult:
     """Check a placement delivery array, given by name, as a file or as rows, and describe it.
 
@@ -117,8 +122,8 @@ def array(
     >>> result.valid, result.columns, result.packets, result.rate
     (True, 12, 27, 2.0)
     """
-    checked = SystemOptions.of({"array": array, "encoding": encoding})
-    given, file = array_of(checked.array, checked.encoding), None
+    checked = SystemOptions.of({"array": array, "sheet": sheet, "encoding": encoding})
+    given, file = array_of(checked.array, checked.encoding, checked.sheet), None
     with Outputs(force=True) as outputs:
         if out is not None:
             file = _output("--out", out, checked)
@@ -147,15 +152,16 @@ def broadcast(
 ) -> BroadcastResult:
     """Write the broadcast for a demand, `{1: "a.txt"}` or `["1=a.txt"]`. Other users are idle."""
     folder, file = path("--library", library), path("--out", out)
-    return broadcast_demand(path("PLAN", plan), folder, demand, file, force)
+    with saved_pipes({"plan": path("PLAN", plan)}) as saved:
+        return broadcast_demand(saved["plan"], folder, demand, file, force)
 
 
 def decode(
     cache: PathName, broadcast: PathName, *, out: PathName, force: bool = False
 ) -> DecodeResult:
     """Rebuild a user's file from its cache and a broadcast alone, and write it into `out`."""
-    files = path("CACHE", cache), path("BROADCAST", broadcast)
-    return decode_broadcast(*files, path("--out", out), force)
+    with saved_pipes({"cache": path("CACHE", cache), "air": path("BROADCAST", broadcast)}) as saved:
+        return decode_broadcast(saved["cache"], saved["air"], path("--out", out), force)
 
 
 def _output(flag: str, given: PathName, options: SystemOptions) -> Path:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 import codedcache
-from codedcache.flags import FORCE, FORMAT, JOBS, RUN, SWEEP, SYSTEM, flag
+from codedcache.flags import FORCE, FORMAT, JOBS, OPTIONS, RUN, SWEEP, SYSTEM, flag
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -59,7 +59,7 @@ _command(
     "Broadcast and decode real bytes, and check the rate.",
     [
         *SYSTEM,
-        flag("--rounds", "N", "Rounds of demands; batches in a timed run. [2000; a whole replay]"),
+        OPTIONS["rounds"],
         *RUN,
         flag("--log", "FILE", "Write a CSV row per round."),
         flag("--plot", "FILE", "Draw the running mean (.png, .svg or .pdf)."),
@@ -75,7 +75,8 @@ _command(
     [
         click.Argument(["array"]),
         flag("--out", "FILE", "Write the array as .csv or .tex."),
-        flag("--encoding", "NAME", "The file's text encoding, if it is guessed wrongly."),
+        OPTIONS["sheet"],
+        OPTIONS["encoding"],
     ],
 )
 _command(

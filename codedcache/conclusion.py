@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from sim.results import PlaceResult, SimulationResult
-from sim.units import show_bytes
+from sim.units import show_bytes, show_seconds
 
 _TIE = 5e-4
 _OPTIMISED = ("optimal", "popularity-first", "most-popular", "best")
@@ -16,8 +16,8 @@ def conclusion(result: PlaceResult) -> str:
         return "A check failed, so none of these figures can be trusted. See the verdict below."
     sent: float | None = result.expected_rate
     baseline: float = result.multicast_rate
-    if isinstance(result, SimulationResult) and result.multicast_bits is not None:
-        sent, baseline = result.measured_bits, result.multicast_bits
+    if isinstance(result, SimulationResult) and result.timed:
+        return _worth_it(result)
     if sent is None:
         return (
             "No gain is claimed: the rate after rounding to bits is too large to compute. With "
@@ -31,6 +31,38 @@ def conclusion(result: PlaceResult) -> str:
         times = f", a gain of {baseline / sent:.2f} times" if 0 < 1.005 * sent < baseline else ""
         return f"This design sends {against(sent, baseline)}{times}."
     return " ".join([f"This design loses: it sends {against(sent, baseline)}.", *_reasons(result)])
+
+
+def _worth_it(result: SimulationResult) -> str:
+    """The design against the better of plain multicast and LRU. Unicast never beats the first."""
+    sent, wait = result.measured_bits, show_seconds(result.latency_mean_s or 0.0)
+    choices = {"plain multicast": result.multicast_bits, "an LRU cache per user": result.lru_bits}
+    bits = {name: count for name, count in choices.items() if count is not None}
+    name = min(bits, key=bits.__getitem__)
+    rival = f"the best uncoded choice ({name})"
+    if not sent and not bits[name]:
+        return "Nothing needs to be sent, with or without coding."
+    if is_coded(result) and sent < (1 - _TIE) * bits[name]:
+        behind = " But the link is overloaded, so waits keep growing." * bool(result.overloaded)
+        return (
+            f"Coding sends {against(sent, bits[name], rival)}, for a mean wait of {wait}.{behind}"
+        )
+    words = f"Not worth it here: this design sends {against(sent, bits[name], rival)}."
+    if not is_coded(result):
+        unpaid = (
+            "No code clearly paid on this traffic, so best chose"
+            if result.scheme == "best"
+            else "It is"
+        )
+        return f"{words} {unpaid} {uncoded_name(result)}."
+    if sent < bits["plain multicast"]:
+        return f"{words} It does send {against(sent, bits['plain multicast'])}."
+    advice = ["--scheme best fits itself to the traffic."] * (result.scheme != "best")
+    return " ".join([words, *_reasons(result), *advice])
+
+
+def uncoded_name(result: PlaceResult) -> str:
+    return "unicast" if result.delivery == "ccs" else "plain multicast"
 
 
 def is_coded(result: PlaceResult) -> bool:

@@ -22,6 +22,12 @@ class _Inputs(TypedDict, total=False):
     count_column: str | int | None
     user_column: str | int | None
     time_column: str | int | None
+    size_column: str | int | None
+    time_unit: str | None
+    sheet: str | int | None
+    strip_query: bool | None
+    only_successful: bool | None
+    skip_missing: bool | None
     encoding: str | None
     library: PathName | None
     array: PathName | ArrayLike | None
@@ -47,6 +53,7 @@ class SystemKeywords(_Inputs, total=False):
 class _Demands(TypedDict, total=False):
     rounds: int | None
     exhaustive: bool | None
+    no_bytes: bool | None
     replay: bool | None
     train: float | None
 

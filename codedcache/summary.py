@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import singledispatch
 from typing import Any
 
-from codedcache.conclusion import conclusion, is_coded
+from codedcache.conclusion import conclusion, is_coded, uncoded_name
 from placement.bounds import applies_to
 from sim.results import (
     ArrayResult,
@@ -111,7 +111,7 @@ def _seating(result: PlaceResult) -> str:
 
 def _choice(result: PlaceResult) -> str:
     if not is_coded(result):
-        return "unicast" if result.delivery == "ccs" else "plain multicast"
+        return uncoded_name(result)
     return f"{_seating(result) or 'levels'} with delivery {result.delivery}"
 
 
@@ -184,7 +184,7 @@ def _level_shares(result: PlaceResult) -> Iterator[str]:
 def _simulation(result: SimulationResult) -> Iterator[str]:
     yield from _system(result)
     checks, (low, high) = result.checks, result.ci95
-    timed = checks.mean_agrees is None
+    timed = result.timed
     rounds = _count(result.rounds, "batch" if timed else "round").replace("batchs", "batches")
     if timed:
         yield from _timing(result, rounds)
@@ -194,8 +194,11 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
             if result.exhaustive
             else f"95% interval {low:.4f} to {high:.4f}"
         )
-        measured = "measured", _rate(result.measured_rate), f"mean of {rounds}, {how}"
-        yield from _rates(result, measured)
+        name = "counted" if result.verdict == "unchecked" else "measured"
+        yield from _rates(result, (name, _rate(result.measured_rate), f"mean of {rounds}, {how}"))
+    if result.verdict == "unchecked":
+        yield "\nVerdict: unchecked. With --no-bytes, bits are counted and nothing is decoded."
+        return
     right = result.decoded - result.decode_failures
     exact = result.rounds - result.wrong_length_rounds
     parts = [
@@ -213,13 +216,20 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
 
 
 def _timing(result: SimulationResult, rounds: str) -> Iterator[str]:
-    sides = {"this design": "", "plain multicast": "multicast_", "unicast": "uncoded_"}
+    sides = {
+        "this design": "",
+        "plain multicast": "multicast_",
+        "LRU": "lru_",
+        "unicast": "uncoded_",
+    }
+    if result.lru_bits is None:
+        del sides["LRU"]
 
     def row(label: str, key: str, style: str) -> list[str]:
         return [label, *(style.format(getattr(result, side + key)) for side in sides.values())]
 
-    bits = result.measured_bits, result.multicast_bits, result.uncoded_bits
-    yield f"\n{_count(result.decoded, 'request')} in {rounds}"
+    bits = [getattr(result, (side or "measured_") + "bits") for side in sides.values()]
+    yield f"\n{_count(result.requests, 'request')} in {rounds}"
     yield from _table(
         [
             ["", *sides],
@@ -286,7 +296,8 @@ def _sweep(result: SweepResult) -> Iterator[str]:
     figures = ["analytic_rate", "expected_rate", "multicast_rate", "gain", "bound"]
     figures += ["measured_rate", "verdict"]
     if any(point["multicast_bits"] is not None for point in points):
-        figures = ["gain", "latency_mean_s", "multicast_latency_mean_s", "overloaded", "verdict"]
+        figures = ["gain", "measured_bits", "multicast_bits", "lru_bits", "latency_mean_s"]
+        figures += ["overloaded", "verdict"]
     columns = [*(result.swept or ["scheme"])]
     columns += [name for name in figures if any(point[name] is not None for point in points)]
     columns += ["status"] * any(point["status"] != "ok" for point in points)

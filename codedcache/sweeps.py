@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from codedcache.keywords import PathName, SweepKeywords
@@ -46,7 +47,9 @@ def compare(
 def run(scenario: PathName, **overrides: Any) -> SweepResult:
     """`compare`, with the keys of a scenario file or of a shipped scenario. Keywords win."""
     given = {name: value for name, value in overrides.items() if value is not None}
-    return compare(**read_scenario(path("SCENARIO", scenario)) | given)
+    notes: list[str] = []
+    result = compare(**read_scenario(path("SCENARIO", scenario), notes) | given)
+    return replace(result, notes=(*(f"{scenario}: {note}" for note in notes), *result.notes))
 
 
 def reproduce(

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from placement.arrays.model import Array
 from placement.errors import InputError
+from placement.limits import MAX_FILES as MAX_FILES
+from placement.limits import MAX_USERS as MAX_USERS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-MAX_USERS = 1000
-MAX_FILES = 10_000_000
 ROW_SUM_TOLERANCE = 1e-6
 MERGED = "merged"
 #: In place of a level: the part of a file that an array cuts.

@@ -37,6 +37,7 @@ COLUMNS = (
     *("multicast_rate", "gain", "bound_name", "general_bound", "general_bound_name"),
     *("multicast_bits", "multicast_latency_mean_s", "multicast_latency_p95_s"),
     *("multicast_link_utilisation", "array_name", "subfiles_limit"),
+    *("requests", "lru_bits", "lru_latency_mean_s", "lru_latency_p95_s", "lru_link_utilisation"),
 )
 #: What only a run on real bytes can tell.
 _MEASURED = (
@@ -44,7 +45,7 @@ _MEASURED = (
     *("ci95_high", "cache_bits", "latency_mean_s", "latency_p95_s", "link_utilisation"),
     *("verdict", "version", "status", "message"),
 )
-_WORKLOAD_AXES = ("zipf", "top", "file_size", "size_spread")
+_WORKLOAD_AXES = ("zipf", "top", "file_size", "size_spread", "wants_sizes")
 _Value = TypeVar("_Value")
 _last = threading.local()
 
@@ -112,7 +113,7 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         row |= {"scheme": system.scheme, "delivery": problem.delivery, "cache": problem.cache}
         if options.popularity is None and options.trace is None:
             row["zipf"] = options.zipf
-        if options.library is None:
+        if options.library is None and (problem.equal_sizes or options.size_spread):
             row |= {"file_size": options.file_size, "size_spread": options.size_spread}
         if task.simulated:
             row |= {
@@ -129,6 +130,7 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         row["gain"] = None if options.timed else gain(system.multicast_rate, system.expected_rate)
         if task.saved is not None and not options.timed and _same_design(task.saved, row):
             row |= {name: task.saved[name] for name in _MEASURED}
+            row["requests"] = task.saved.get("requests", row["decoded"])
         elif task.simulated:
             result = Simulation(system, options, workers or Workers(local=task.copies)).run()
             _fill(row, vars(result))

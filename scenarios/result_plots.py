@@ -72,13 +72,16 @@ def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
     rounds, means = zip(*result.running_mean, strict=True)
     label = "weighted sum so far" if result.exhaustive else "measured mean so far"
     axes.plot(rounds, means, label=label, **series_style(0, marker="o" * (len(rounds) < 20)))
-    timed = result.checks.mean_agrees is None
+    timed = result.timed
     baseline = result.multicast_rate
     if result.multicast_bits is not None:
         baseline = result.multicast_bits / (8 * result.mean_file_bytes * result.rounds)
     else:
         axes.axhline(result.expected_rate, label="expected rate", **series_style(1, marker=""))
     axes.axhline(baseline, label="plain multicast (no coding)", **MULTICAST_STYLE)
+    if result.lru_bits is not None:
+        lru = result.lru_bits / (8 * result.mean_file_bytes * result.rounds)
+        axes.axhline(lru, label="LRU cache per user", **series_style(2, marker=""))
     if not result.exhaustive and not timed:
         low, high = result.ci95
         bar = [[max(result.measured_rate - low, 0)], [max(high - result.measured_rate, 0)]]

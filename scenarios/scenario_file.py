@@ -19,7 +19,7 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
 
-def read_scenario(path: Path) -> dict[str, Any]:
+def read_scenario(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     """The keys of a scenario file, or of the shipped scenario of that name."""
     from sim.readers import read_text
 
@@ -30,7 +30,7 @@ def read_scenario(path: Path) -> dict[str, Any]:
             f"There is no file {path}. The shipped scenarios are {', '.join(example_names())}."
         )
     try:
-        written = tomllib.loads(read_text(path))
+        written = tomllib.loads(read_text(path, notes))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text and paths go in plain quotes, as in "
@@ -42,7 +42,8 @@ def read_scenario(path: Path) -> dict[str, Any]:
     if len(keys) < len(written):
         raise InputError(f"{path} has a key twice, once with - and once with _. Drop one.")
     check_names(keys, [*RunOptions.names(), *_OTHER_KEYS], "scenario key")
+    folder = Path() if path.is_fifo() else path.parent
     for name in (*PATHS, "out"):
         if isinstance(keys.get(name), str) and not (name == "array" and is_family_name(keys[name])):
-            keys[name] = path.parent / keys[name]
+            keys[name] = folder / keys[name]
     return keys

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from delivery.outputs import Outputs
 from placement.errors import InputError, LimitError
@@ -16,11 +17,12 @@ from scenarios.checkpoint import FORMAT_VERSION, Checkpoint, open_checkpoint
 from scenarios.drawing import save_figure
 from scenarios.fingerprint import as_json, file_digests, fingerprint
 from scenarios.floor import of_one_kind
-from scenarios.grid import Grid
+from scenarios.grid import PATHS, Grid
 from scenarios.point import COLUMNS, Row, Task, evaluate, kept_measurements, system_of
 from scenarios.sweep_plot import sweep_figures
 from scenarios.tables import write_csv
 from sim.options import RunOptions, nearest
+from sim.pipes import saved_pipes
 from sim.results import FrozenMap, SweepResult
 from sim.simulation import Progress
 from sim.unused import no_effect, unused_flags
@@ -43,6 +45,21 @@ def run_sweep(
     workers: Workers,
     look: Presentation,
     progress: Progress | None = None,
+) -> SweepResult:
+    files = {name: Path(at) for name in PATHS if isinstance(at := grid.fixed.get(name), str)}
+    inputs = FrozenMap(as_json({"rounds": 0} | grid.fixed | grid.axes))
+    with saved_pipes(files) as saved:
+        fixed = grid.fixed | {name: str(path) for name, path in saved.items()}
+        return _run(replace(grid, fixed=fixed), inputs, out, workers, look, progress)
+
+
+def _run(
+    grid: Grid,
+    inputs: Mapping[str, Any],
+    out: Path | None,
+    workers: Workers,
+    look: Presentation,
+    progress: Progress | None,
 ) -> SweepResult:
     x = look.x.replace("-", "_") if look.x else None
     if x is not None and x not in grid.axes:
@@ -67,7 +84,7 @@ def run_sweep(
             VERSION,
             look.title,
             seeds.pop() if len(seeds) == 1 else None,
-            FrozenMap(as_json({"rounds": 0} | grid.fixed | grid.axes)),
+            inputs,
             FrozenMap(digests),
             tuple(grid.swept()),
             notes,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from placement.bounds import applies_to
+from scenarios import timed_plots
 from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, Draw, log_axis, series_style
 from sim.units import show_bytes
 
@@ -43,7 +44,7 @@ AXIS_LABELS = {
 def sweep_figures(
     rows: Rows, swept: Sequence[str], title: str | None, x: str | None
 ) -> dict[str, Draw]:
-    """`rates`, and `latency` too for timed runs."""
+    """`rates`, and for timed runs `latency`, and `saving` if the window is swept."""
     rows = [row for row in rows if row["analytic_rate"] is not None]
     numeric = [name for name in reversed(swept) if name not in ("scheme", "delivery", "seed")]
     numeric.sort(key=lambda name: name != "cache")
@@ -54,8 +55,9 @@ def sweep_figures(
     figures: dict[str, _Panel] = {"rates": draw_rates}
     if any(row["uncoded_latency_mean_s"] is not None for row in rows):
         # Batches are not full, so neither the analytic rate nor the bounds apply to them.
-        figures["rates"] = partial(_draw_timed, "files sent per request", _files_per_request)
-        figures["latency"] = partial(_draw_timed, "mean latency (s)", _latencies)
+        figures = {"rates": timed_plots.draw_bits, "latency": timed_plots.draw_latency}
+        if x == "window":
+            figures["saving"] = timed_plots.draw_saving
     if title is None:
         fixed = [name for name in ("users", "files", "cache", "zipf") if name not in swept]
         title = (
@@ -99,7 +101,10 @@ def _figure(
     for index, (name, rows) in enumerate(shown, start=1):
         axes = figure.add_subplot(height, columns, index)
         legend |= panel(axes, _split(rows, lines or ["scheme"] * (x != "scheme")), x)
-        axes.set(title=name, xlabel=AXIS_LABELS.get(x, x.replace("_", " ")))
+        axes.set_title(name)
+        if axes.get_xlabel():
+            continue
+        axes.set_xlabel(AXIS_LABELS.get(x, x.replace("_", " ")))
         values = [row[x] for row in rows if row[x] is not None]
         if x in ("scheme", "delivery"):
             axes.tick_params(axis="x", labelrotation=20)
@@ -210,39 +215,3 @@ def _keep_in_scale(axes: Axes, rows: Rows) -> None:
         axes.set_ylim(0, 1.5 * usual)
         words = f"↑ {_ROUNDED}: up to {highest:.3g}"
         axes.text(1, 1, words, transform=axes.transAxes, ha="right", va="bottom", size="small")
-
-
-def _draw_timed(
-    label: str,
-    figures: Callable[[Mapping[str, Any]], tuple[float, float]],
-    axes: Axes,
-    series: Mapping[str, Rows],
-    x: str,
-) -> dict[str, Any]:
-    """A measured figure of timed runs, each beside that of plain multicast."""
-    legend: dict[str, Any] = {}
-    for index, (name, rows) in enumerate(series.items()):
-        keys = "coded", "uncoded"
-        pairs = [{x: r[x]} | dict(zip(keys, figures(r), strict=True)) for r in rows if r["decoded"]]
-        xs, coded, uncoded = _along(pairs, x, *keys)
-        (legend[name or "coded"],) = axes.plot(xs, coded, **series_style(index))
-        thin = series_style(index, linewidth=0.6, marker=".", markersize=3)
-        (legend[f"{name}\nplain multicast, same requests".strip()],) = axes.plot(
-            xs, uncoded, **thin
-        )
-    low, high = axes.dataLim.intervaly
-    if 0 < 20 * low < high:
-        log_axis(axes, "y")
-    else:
-        axes.set_ylim(bottom=0)
-    axes.set_ylabel(label)
-    return legend
-
-
-def _latencies(row: Mapping[str, Any]) -> tuple[float, float]:
-    return row["latency_mean_s"], row["multicast_latency_mean_s"]
-
-
-def _files_per_request(row: Mapping[str, Any]) -> tuple[float, float]:
-    requested = 8 * row["mean_file_bytes"] * row["decoded"]
-    return row["measured_bits"] / requested, row["multicast_bits"] / requested

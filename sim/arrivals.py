@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,23 +11,34 @@ from placement.errors import InputError
 from sim.demands import Popularity
 from sim.options import RunOptions
 from sim.seeds import Stream, generator
-from sim.system import System
+from sim.traffic import Arrivals as Arrivals
+from sim.traffic import Traffic
 
-Arrivals = Iterator[tuple[float, int]]
+if TYPE_CHECKING:
+    from sim.readers import Requests
+    from sim.system import System
 
 
 def arrivals(system: System, options: RunOptions) -> list[Arrivals]:
     """One stream per user. Calling it again gives the same requests."""
     users, requests, rate = system.problem.users, system.workload.replay, options.arrival_rate
-    if requests is None:
-        assert rate is not None
-        popularity = Popularity(system.problem.popularity)
-        randoms = (generator(options.seed, Stream.ARRIVALS, user) for user in range(users))
-        return [_poisson(random, rate, popularity) for random in randoms]
-    count = len(requests.items)
+    if requests is not None:
+        times, _, files = traffic = traffic_of(requests, options, users)
+        own = traffic.by_user(users)
+        return [zip(map(float, times[i]), map(int, files[i]), strict=True) for i in own]
+    assert rate is not None
+    popularity = Popularity(system.problem.popularity)
+    randoms = (generator(options.seed, Stream.ARRIVALS, user) for user in range(users))
+    return [_poisson(random, rate, popularity) for random in randoms]
+
+
+def traffic_of(
+    requests: Requests, options: RunOptions, users: int, stream: Stream = Stream.ARRIVALS
+) -> Traffic:
+    """A trace's requests, from time 0, each with the cache that serves its client."""
+    count, rate = len(requests.items), options.arrival_rate
     if rate is not None:  # the trace gives the order, and the rate gives the times
-        times = generator(options.seed, Stream.ARRIVALS).exponential(1 / (rate * users), count)
-        times = times.cumsum()
+        times = generator(options.seed, stream).exponential(1 / (rate * users), count).cumsum()
     elif requests.times is not None:
         times = requests.times - requests.times[0]
     else:
@@ -39,9 +50,7 @@ def arrivals(system: System, options: RunOptions) -> list[Arrivals]:
     if requests.client_names is not None:
         user_of = np.array([cache_of(name, users) for name in requests.client_names])
         user_of = user_of[requests.clients]
-    order = np.argsort(user_of, kind="stable")
-    own = np.split(order, np.searchsorted(user_of[order], np.arange(1, users)))
-    return [zip(map(float, times[i]), map(int, requests.items[i]), strict=True) for i in own]
+    return Traffic(times, user_of, requests.items)
 
 
 def cache_of(client: str, users: int) -> int:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
-from sim.arrivals import Arrivals
+import numpy as np
+
+from delivery.seam import Demands
+from placement.model import Ints
 from sim.link import Link
 from sim.options import RunOptions
-from sim.pooling import PoolingServer, in_order
-from sim.system import System
+from sim.pooling import BulkServer
+from sim.queues import Pool
+from sim.traffic import Traffic
 
 
 @dataclass(frozen=True)
@@ -32,18 +38,23 @@ class Figures:
         return {f"{baseline}_{name}": value for name, value in asdict(self).items()}
 
 
-def uncached_bits(system: System) -> list[int]:
-    """What the server holds of each file, when the most popular are cached whole."""
-    whole = system.uncoded.whole_bits[system.problem.users]
-    return whole.bits[whole.kind_of, 0].tolist()  # type: ignore[no-any-return]
+def each_request(bits: Ints, demands: Demands) -> Ints:
+    """Unicast's load, if the server holds `bits[n]` of file n."""
+    load = np.zeros(demands.rounds, dtype=np.int64)
+    np.add.at(load, demands.round, bits[demands.file])
+    return load
 
 
-def multicast(system: System, options: RunOptions, streams: list[Arrivals]) -> Figures:
-    """Each batch sends once every uncached file that anyone is waiting for."""
-    bits, link = uncached_bits(system), Link(options.link_rate)
-    server = PoolingServer(
-        in_order(streams), link, options.window, lambda batch: sum(bits[n] for n in {*batch.files})
-    )
-    for _ in server.run():
-        pass
-    return Figures.of(link, server.fell_behind())
+def each_file(bits: Ints, demands: Demands) -> Ints:
+    """Multicast's load: a batch sends once every file that anyone is waiting for."""
+    asked = np.sort(demands.round * len(bits) + demands.file % len(bits))
+    rounds, files = np.divmod(asked[np.diff(asked, prepend=-1) > 0], len(bits))
+    return each_request(bits, Demands(demands.rounds, rounds, rounds, files))
+
+
+def multicast_server(
+    traffic: Iterable[Traffic], users: int, bits: Ints, options: RunOptions
+) -> BulkServer:
+    link = Link(options.link_rate)
+    pool = Pool(traffic, options.window, bits / link.rate)
+    return BulkServer(pool, users, link, options.window, partial(each_file, bits))

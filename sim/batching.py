@@ -12,9 +12,9 @@ import numpy as np
 import simpy
 
 from placement.model import Floats, Ints
-from sim.arrivals import Arrivals
 from sim.demands import BLOCK
 from sim.link import Link
+from sim.traffic import Arrivals
 
 _NO_REQUEST = (math.inf, -1)
 

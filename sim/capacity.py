@@ -18,6 +18,7 @@ from sim.table_setup import SHELF_BYTES, layout_of
 from sim.units import show_bytes
 
 _ROUNDING_LOSS = 0.01
+_WITHOUT_BYTES = "`simulate --no-bytes` and `place` count the bits, and move none."
 
 
 def free_memory() -> float:
@@ -83,12 +84,13 @@ def _check_tables(placed: System, system: System) -> None:
         if whole.array and layout_of(whole, by_file=False).entries > MAX_TABLE:
             raise LimitError(
                 f"Too large for real bytes: the tables of the array {whole.array.name} would have "
-                f"over {MAX_TABLE:,} entries, the limit. `place` computes the rate without bytes."
+                f"over {MAX_TABLE:,} entries, the limit. {_WITHOUT_BYTES}"
             )
         if table_entries(size, whole.levels) > MAX_TABLE:
             raise LimitError(
                 f"Too large for real bytes: {whole.pieces():,} subfiles per file for {size} users, "
-                f"where subfiles × (users + 1) is limited to {MAX_TABLE:,}. {_advice(system)}"
+                f"where subfiles × (users + 1) is limited to {MAX_TABLE:,}. {_advice(system)} "
+                f"{_WITHOUT_BYTES}"
             )
 
 
@@ -109,7 +111,7 @@ def check_memory(system: System, copies: int) -> None:
             fix = _advice(system, free / copies) or fix
         raise LimitError(
             f"Too large for real bytes: this needs about {show_bytes(copies * needed)} of memory, "
-            f"and {show_bytes(free)} is free. {fix} `place` computes the rate without bytes."
+            f"and {show_bytes(free)} is free. {fix} {_WITHOUT_BYTES}"
         )
 
 
@@ -118,12 +120,19 @@ def rounding_note(system: System) -> list[str]:
     analytic, expected = system.analytic_rate, system.expected_rate
     if expected <= analytic * (1 + _ROUNDING_LOSS) + 1e-12:
         return []
-    larger = "larger files" if system.options.library else "a larger --file-size"
+    larger = "larger files" if _sized(system) else "a larger --file-size"
     return [
         f"Rounding subfiles to whole bits costs {expected / max(analytic, 1e-12) - 1:.1%}: the "
         f"files have too few bits for so many subfiles. Use {larger}. "
         f"{_advice(system, verb='Or add', below=expected)}".strip()
     ]
+
+
+def _sized(system: System) -> bool:
+    """Whether the files have sizes of their own."""
+    return bool(system.options.library) or not (
+        system.problem.equal_sizes or system.options.size_spread
+    )
 
 
 def _advice(

@@ -14,6 +14,7 @@ from placement.groups import Design, design, limited_design
 from placement.model import MERGED, Placement, Problem
 from placement.schemes import name_of
 from placement.subfiles import subfile_summary
+from sim.fitting import fitted_design, is_fitted
 
 if TYPE_CHECKING:
     from sim.system import System
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 def choose_design(system: System, quick: bool = False) -> Design:
     """With `quick`, `best` looks only at a few of its candidates."""
     options, problem, limit = system.options, system.problem, system.subfiles_limit
-    planned, file_bits = _planned(system)
+    planned, file_bits = _planned(system), system.known_mean_bits
     size = options.group_size or problem.users
     if system.array is not None and problem.delivery not in ("ccs", MERGED):
         raise InputError(
@@ -32,7 +33,8 @@ def choose_design(system: System, quick: bool = False) -> Design:
         assert limit is not None
         delivery = options.delivery if "delivery" in options.given else None
         narrowed = delivery, system.array, options.group_size
-        found = BestSearch(planned, limit, system.rounded, file_bits, *narrowed).design(quick)
+        search = BestSearch(planned, limit, system.rounded, file_bits, *narrowed)
+        found = fitted_design(system, search) if is_fitted(options) else search.design(quick)
     elif system.array is not None:
         found = _with_array(system, planned)
     elif limit is None:
@@ -45,17 +47,15 @@ def choose_design(system: System, quick: bool = False) -> Design:
     return found.changed(lambda _, placement: _extended(placement, problem.files, proven))
 
 
-def _planned(system: System) -> tuple[Problem, float]:
-    """The problem as the scheme sees it, and the mean size of its files in bits."""
-    problem = system.problem
+def _planned(system: System) -> Problem:
+    """The problem as the scheme sees it. Items first seen later cannot have been cached."""
+    problem, known = system.problem, system.known_files
     planned = replace(problem, activity=system.options.planned_activity or problem.activity)
     if system.workload.replay is None:
-        return planned, system.mean_bits
-    known = int((problem.popularity > 0).sum())  # items first seen later cannot have been cached
-    scale = float(problem.sizes[:known].mean()) or 1.0
+        return planned
+    scale = system.known_mean_bits / system.mean_bits
     popularity, sizes = problem.popularity[:known], problem.sizes[:known] / scale
-    planned = replace(planned, popularity=popularity, sizes=sizes, cache=problem.cache / scale)
-    return planned, system.mean_bits * scale
+    return replace(planned, popularity=popularity, sizes=sizes, cache=problem.cache / scale)
 
 
 def _with_array(system: System, planned: Problem) -> Design:

@@ -9,7 +9,7 @@ from placement.arrays.model import Array
 from placement.errors import InputError
 
 
-def array_of(value: object, encoding: str | None = None) -> Array:
+def array_of(value: object, encoding: str | None = None, sheet: str | int | None = None) -> Array:
     """The array, whether valid or not."""
     if isinstance(value, Array):
         return value
@@ -20,14 +20,14 @@ def array_of(value: object, encoding: str | None = None) -> Array:
     if not isinstance(value, Path):
         read, name = array_cells(value), "custom"
     elif value.exists():
-        read, name = read_array(value, encoding=encoding), value.name
+        read, name = read_array(value, encoding=encoding, sheet=sheet), value.name
     else:
         raise InputError(f"There is no file {value}. The families of arrays are {family_list()}.")
     return Array(name, read.cells, read.labels, notes=read.notes)
 
 
-def valid_array(value: Path | Array, encoding: str | None) -> Array:
-    array = array_of(value, encoding)
+def valid_array(value: Path | Array, encoding: str | None, sheet: str | int | None) -> Array:
+    array = array_of(value, encoding, sheet)
     fault = None if array.labels is None else array.fault()  # a family's members are valid
     if fault is not None:
         raise InputError(" ".join([f"--array {array.name} is not valid. {fault}", *array.notes]))

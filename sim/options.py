@@ -1,104 +1,51 @@
-"""Every option, checked once for the command line, the Python functions and scenario files."""
+"""Every option, defined once: for the flags and their help, the keywords and scenario files.
+
+It imports nothing heavy, so that `--help` starts at once.
+"""
 
 from __future__ import annotations
 
-import difflib
-import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from delivery.messages import DELIVERIES, MERGED
-from placement.arrays.families import is_family_name
-from placement.arrays.model import Array
-from placement.best import BEST
 from placement.errors import InputError
-from placement.model import MAX_FILES, MAX_USERS, Floats
-from placement.schemes import SCHEMES, OwnScheme, Scheme, registered
-from sim import units
-from sim.labelled import NamedShares, counts_of, shares_of
+from sim import kinds, units
+from sim.kinds import Kind
+from sim.kinds import check_names as check_names
+from sim.kinds import nearest as nearest
+from sim.kinds import path as path
+
+if TYPE_CHECKING:
+    from placement.arrays.model import Array
+    from placement.model import Floats
+    from placement.schemes import Scheme
+    from sim.labelled import NamedShares
 
 MAX_JOBS = 256
-DELIVERY_NAMES = (*DELIVERIES, MERGED)
-Check = Callable[[str, Any], Any]
+SYSTEM, INPUT, READING, DESIGN = "The system", "Input files", "Reading them", "The design"
+ROUNDS, TIMED = "The rounds", "Timed runs"
+
+
+class Option(NamedTuple):
+    """`usage` is any short flag, and the value's name. A switch has neither."""
+
+    heading: str
+    usage: str
+    kind: Kind
+    meaning: str
+    default: str = ""
 
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def nearest(word: object, choices: Collection[str]) -> str:
-    """A sentence with the closest choice, or else with all of them."""
-    close = difflib.get_close_matches(str(word), choices, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(choices)}."
-
-
-def check_names(given: Collection[str], known: Collection[str], kind: str = "option") -> None:
-    for name in given:
-        if name not in known:
-            raise InputError(f"There is no {kind} {name!r}. {nearest(name, known)}")
-
-
-def path(flag: str, value: object) -> Path:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
-        raise units.refuse(flag, value, "a path")
-    return Path(value)
-
-
-def _choice(choices: Collection[str], flag: str, value: object) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{flag} {value!r} is unknown. {nearest(value, choices)}")
-    return value
-
-
-def _typed(kind: Any, wanted: str, flag: str, value: object) -> object:
-    if not isinstance(value, kind):
-        raise units.refuse(flag, value, wanted)
-    return value
-
-
-def _popularity(flag: str, value: object) -> Path | Floats | dict[str, float]:
-    return path(flag, value) if isinstance(value, str | os.PathLike) else counts_of(flag, value)
-
-
-def _placement(flag: str, value: object) -> Path | NamedShares:
-    return path(flag, value) if isinstance(value, str | os.PathLike) else shares_of(value)
-
-
-def _array(flag: str, value: Any) -> Path | Array:
-    from sim.given_array import array_of
-
-    is_name = isinstance(value, str) and is_family_name(value)
-    return (
-        path(flag, value)
-        if isinstance(value, str | os.PathLike) and not is_name
-        else array_of(value)
-    )
-
-
-def scheme_names() -> list[str]:
-    return [*SCHEMES, BEST]
-
-
-def _scheme(flag: str, value: Any) -> Scheme:
-    if isinstance(value, OwnScheme):
-        return value
-    if callable(value):
-        return OwnScheme.of(value)
-    name = _choice(scheme_names(), flag, value)
-    return registered(name) if name in SCHEMES else name
-
-
-def _option(default: Any, check: Check) -> Any:
-    return field(default=default, metadata={"check": check})
-
-
-_count = partial(units.whole, least=1)
-_probability = partial(units.number, above_zero=True, most=1)
-_column = partial(_typed, str | int, "a column's name, or its number from 1")
-_switch = partial(_typed, bool, "true or false")
+def _option(heading: str, usage: str, kind: Kind, meaning: str, default: str = "") -> Any:
+    """The default is written as a user would give it."""
+    value = kind.check("", default) if default else False if kind is kinds.SWITCH else None
+    return field(default=value, metadata={"option": Option(heading, usage, kind, meaning, default)})
 
 
 @dataclass(frozen=True)
@@ -109,14 +56,18 @@ class _Options:
     readings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
+    def table(cls) -> dict[str, Option]:
+        return {entry.name: entry.metadata["option"] for entry in fields(cls) if entry.metadata}
+
+    @classmethod
     def names(cls) -> list[str]:
-        return [entry.name for entry in fields(cls) if entry.metadata]
+        return list(cls.table())
 
     @classmethod
     def check(cls, name: str, value: object) -> Any:
         """One option's value, parsed. None stays None."""
-        check = next(entry.metadata["check"] for entry in fields(cls) if entry.name == name)
-        return None if value is None else check(flag_of(name), value)
+        option: Option = cls.__dataclass_fields__[name].metadata["option"]
+        return None if value is None else option.kind.check(flag_of(name), value)
 
     @classmethod
     def of(cls, values: Mapping[str, object]) -> Self:
@@ -143,29 +94,99 @@ class _Options:
 class SystemOptions(_Options):
     """What describes a system."""
 
-    users: int = _option(7, partial(_count, most=MAX_USERS))
-    files: int = _option(9, partial(_count, most=MAX_FILES))
-    cache: units.CacheSize = _option(units.CacheSize(2.5, "files"), units.cache_size)
-    zipf: float = _option(1.5, units.number)
-    popularity: Path | Floats | dict[str, float] | None = _option(None, _popularity)
-    trace: Path | None = _option(None, path)
-    item_column: str | int | None = _option(None, _column)
-    count_column: str | int | None = _option(None, _column)
-    user_column: str | int | None = _option(None, _column)
-    time_column: str | int | None = _option(None, _column)
-    encoding: str | None = _option(None, partial(_typed, str, "the name of an encoding"))
-    top: int | None = _option(None, _count)
-    library: Path | None = _option(None, path)
-    file_size: int = _option(64 * 1024, units.file_size)
-    size_spread: float = _option(0.0, partial(units.number, most=5))
-    scheme: Scheme = _option("optimal", _scheme)
-    placement: Path | NamedShares | None = _option(None, _placement)
-    delivery: str = _option("ccs", partial(_choice, DELIVERY_NAMES))
-    activity: float = _option(1.0, partial(units.number, most=1))
-    planned_activity: float | None = _option(None, _probability)
-    group_size: int | None = _option(None, _count)
-    max_subfiles: int | None = _option(None, _count)
-    array: Path | Array | None = _option(None, _array)
+    users: int = _option(SYSTEM, "-K K", kinds.USERS, "Number of users.", "7")
+    files: int = _option(
+        SYSTEM, "-N N", kinds.FILES, "Number of files, when no input fixes it.", "9"
+    )
+    cache: units.CacheSize = _option(
+        SYSTEM, "-M SIZE", kinds.CACHE, "Each user's cache: 2.5 (files), 25% or 64MiB.", "2.5"
+    )
+    zipf: float = _option(
+        SYSTEM, "S", kinds.NUMBER, "Popularity falls as rank^-S; 0 is uniform.", "1.5"
+    )
+    activity: float = _option(
+        SYSTEM, "P", kinds.PROBABILITY, "Probability that a user requests in a round.", "1"
+    )
+    file_size: int = _option(
+        SYSTEM, "SIZE", kinds.BYTES, "Size of the random files used without --library.", "64KiB"
+    )
+    size_spread: float = _option(
+        SYSTEM, "SIGMA", kinds.SPREAD, "Give the random files log-normal sizes of this spread.", "0"
+    )
+
+    scheme: Scheme = _option(DESIGN, "NAME", kinds.SCHEME, "The placement scheme.", "optimal")
+    delivery: str = _option(
+        DESIGN,
+        "NAME",
+        kinds.DELIVERY,
+        "ccs, mccs, trimmed, or merged (one broadcast for all).",
+        "ccs",
+    )
+    placement: Path | NamedShares | None = _option(
+        DESIGN, "FILE", kinds.SHARES, "Your own shares: a row per file, a column per level 0..K."
+    )
+    array: Path | Array | None = _option(
+        DESIGN,
+        "NAME|FILE",
+        kinds.ARRAY,
+        "A placement delivery array: parity:5,4 and so on, or your own.",
+    )
+    planned_activity: float | None = _option(
+        DESIGN, "P", kinds.PART, "Place files for this activity instead of the true one."
+    )
+    group_size: int | None = _option(
+        DESIGN, "G", kinds.COUNT, "Serve users in independent groups of at most G."
+    )
+    max_subfiles: int | None = _option(
+        DESIGN, "L", kinds.COUNT, "Choose levels and user groups so that no file has over L pieces."
+    )
+
+    popularity: Path | Floats | dict[str, float] | None = _option(
+        INPUT, "FILE", kinds.COUNTS, "A table of names and counts, or a bare column."
+    )
+    trace: Path | None = _option(
+        INPUT, "FILE", kinds.PATH, "A request log; popularity is its request counts."
+    )
+    library: Path | None = _option(
+        INPUT, "DIR", kinds.PATH, "A folder of real files; with --zipf, ranked by name."
+    )
+    top: int | None = _option(INPUT, "N", kinds.COUNT, "Keep only the N most popular items.")
+    strip_query: bool = _option(INPUT, "", kinds.SWITCH, "Drop ?... from the names of items.")
+    only_successful: bool = _option(
+        INPUT, "", kinds.SWITCH, "Keep only GETs with status 2xx or 304."
+    )
+    skip_missing: bool = _option(INPUT, "", kinds.SWITCH, "Skip names that are not in --library.")
+
+    item_column: str | int | None = _option(
+        READING, "COLUMN", kinds.COLUMN, "The column of item names, by name or by number from 1."
+    )
+    count_column: str | int | None = _option(
+        READING, "COLUMN", kinds.COLUMN, "The column of counts: the requests that a row stands for."
+    )
+    user_column: str | int | None = _option(
+        READING, "COLUMN", kinds.COLUMN, "The column of clients in --trace."
+    )
+    time_column: str | int | None = _option(
+        READING, "COLUMN", kinds.COLUMN, "The column of times in --trace."
+    )
+    size_column: str | int | None = _option(
+        READING, "COLUMN", kinds.COLUMN, "The column of item sizes, in bytes."
+    )
+    time_unit: str | None = _option(
+        READING, "UNIT", kinds.TIME_UNIT, "The unit of the times: s, ms, us, ns, or ticks (100 ns)."
+    )
+    sheet: str | int | None = _option(
+        READING, "SHEET", kinds.SHEET, "A workbook's sheet, by name or by number from 1."
+    )
+    encoding: str | None = _option(
+        READING, "NAME", kinds.ENCODING, "The text encoding, if it is guessed wrongly."
+    )
+
+    @property
+    def wants_sizes(self) -> bool:
+        """Whether a column of sizes that is plain to see is used."""
+        others = {"file_size", "size_spread", "library"} & self.given
+        return self.cache.unit == "bytes" and not others
 
     def input_files(self) -> dict[str, Path]:
         """The files that are read, by option. The library is not among them."""
@@ -177,14 +198,37 @@ class SystemOptions(_Options):
 class RunOptions(SystemOptions):
     """A system, and how to simulate it."""
 
-    rounds: int = _option(2000, partial(_count, most=10**12))
-    seed: int = _option(0, partial(units.whole, least=0))
-    exhaustive: bool = _option(False, _switch)
-    link_rate: float = _option(100e6, units.link_rate)
-    arrival_rate: float | None = _option(None, partial(units.number, above_zero=True, most=1e12))
-    window: float = _option(0.0, partial(units.number, most=1e12))
-    replay: bool = _option(False, _switch)
-    train: float = _option(0.5, _probability)
+    rounds: int = _option(
+        ROUNDS,
+        "N",
+        kinds.ROUNDS,
+        "Rounds of demands, or batches; a replay runs to its end.",
+        "2000",
+    )
+    seed: int = _option(ROUNDS, "S", kinds.SEED, "Seed of the demands and the random files.", "0")
+    exhaustive: bool = _option(
+        ROUNDS,
+        "",
+        kinds.SWITCH,
+        "Send every multiset of demands once, weighted by its probability.",
+    )
+    no_bytes: bool = _option(
+        ROUNDS, "", kinds.SWITCH, "Count bits by the formula, and move and check none."
+    )
+
+    link_rate: float = _option(
+        TIMED, "RATE", kinds.LINK_RATE, "Speed of the shared link.", "100Mbit/s"
+    )
+    arrival_rate: float | None = _option(
+        TIMED, "R", kinds.ARRIVAL_RATE, "Poisson requests per second per user."
+    )
+    window: float = _option(
+        TIMED, "SECONDS", kinds.SECONDS, "How long a request may wait for others.", "0"
+    )
+    replay: bool = _option(TIMED, "", kinds.SWITCH, "Take the requests from --trace.")
+    train: float = _option(
+        TIMED, "PART", kinds.PART, "The leading part of a replay that only teaches.", "0.5"
+    )
 
     @property
     def timed(self) -> bool:
@@ -196,6 +240,9 @@ _CONFLICTS = [
     ("popularity", "zipf", "both give the popularity"),
     ("trace", "zipf", "both give the popularity"),
     ("library", "size_spread", "both give the file sizes"),
+    ("size_column", "library", "both give the file sizes"),
+    ("size_column", "file_size", "both give the file sizes"),
+    ("size_column", "size_spread", "both give the file sizes"),
     ("placement", "scheme", "both give the placement"),
     ("placement", "max_subfiles", "both give the placement"),
     ("placement", "planned_activity", "both give the placement"),
@@ -206,7 +253,12 @@ _CONFLICTS = [
 ]
 _NEEDS = {
     "item_column": ("popularity", "trace"),
-    "count_column": ("popularity",),
+    "count_column": ("popularity", "trace"),
+    "size_column": ("popularity", "trace"),
+    "strip_query": ("popularity", "trace"),
+    "only_successful": ("trace",),
+    "skip_missing": ("library",),
+    "time_unit": ("trace",),
     "user_column": ("trace",),
     "time_column": ("trace",),
     "replay": ("trace",),

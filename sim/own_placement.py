@@ -22,7 +22,7 @@ def read_placement(options: SystemOptions) -> NamedShares | None:
     if isinstance(own, Path):
         from sim.readers import read_named_shares
 
-        names, matrix = read_named_shares(own, encoding=options.encoding)
+        names, matrix = read_named_shares(own, encoding=options.encoding, sheet=options.sheet)
         own = NamedShares(Placement.of_matrix(matrix), names)
     if own is not None and own.placement.users > MAX_USERS:
         raise LimitError(

@@ -8,8 +8,10 @@ import threading
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from delivery.seam import Demands
-from placement.model import Floats
+from placement.model import Floats, Ints
 from sim.network import Blueprint, Network, Records
 from sim.workers import Workers
 
@@ -23,9 +25,11 @@ class Rounds(NamedTuple):
     demands: Demands
     weights: Floats | None = None
     start: Floats | None = None
+    #: Each round's load by the formula, where that is known already.
+    bits: Ints | None = None
 
     def part(self, start: int, stop: int) -> Rounds:
-        weights, times = (None if x is None else x[start:stop] for x in self[1:])
+        weights, times = (None if x is None else x[start:stop] for x in self[1:3])
         return Rounds(self.demands.part(start, stop), weights, times)
 
 
@@ -45,6 +49,15 @@ def play(
         message = pickle.dumps(setup)
         records = workers.in_order(_play_there, ((message, part.demands) for part in again))
     return zip(parts, records, strict=True)
+
+
+def count(
+    setup: Blueprint, blocks: Iterable[Rounds], cache_bits: int
+) -> Iterator[tuple[Rounds, Records]]:
+    """Like `play`, but the bits are the formula's, and no byte moves."""
+    for block in blocks:
+        bits = setup.formula_bits(block.demands) if block.bits is None else block.bits[:, None]
+        yield block, Records(block.demands, bits, bits, np.zeros(len(bits), np.int64), cache_bits)
 
 
 def _play_there(task: tuple[bytes, Demands]) -> Records:

@@ -12,6 +12,7 @@ from placement.bounds import Bound
 from placement.model import Floats
 
 _Value = TypeVar("_Value")
+Verdict = Literal["pass", "fail", "unchecked"]
 ARRAY_SHARES = ("server", "array", "whole")
 
 
@@ -136,10 +137,10 @@ class PlaceResult(Result):
 
 @dataclass(frozen=True)
 class Checks:
-    """The three parts of the verdict. A timed run has no third."""
+    """The three parts of the verdict. A timed run has no third, and one without bytes has none."""
 
-    files_decoded: bool
-    bits_exact: bool
+    files_decoded: bool | None
+    bits_exact: bool | None
     mean_agrees: bool | None
 
 
@@ -167,7 +168,7 @@ class SimulationResult(PlaceResult):
     uncoded_link_utilisation: float | None
     uncoded_overloaded: bool | None
     checks: Checks
-    verdict: Literal["pass", "fail"]
+    verdict: Verdict
     seed: int
     #: Some (rounds so far, mean rate so far), for the plot. It is no JSON key.
     running_mean: tuple[tuple[int, float], ...] = field(repr=False)
@@ -177,6 +178,16 @@ class SimulationResult(PlaceResult):
     multicast_latency_p95_s: float | None = None
     multicast_link_utilisation: float | None = None
     multicast_overloaded: bool | None = None
+    lru_bits: int | None = None
+    lru_latency_mean_s: float | None = None
+    lru_latency_p95_s: float | None = None
+    lru_link_utilisation: float | None = None
+    lru_overloaded: bool | None = None
+    requests: int = 0
+
+    @property
+    def timed(self) -> bool:
+        return self.multicast_bits is not None
 
 
 @dataclass(frozen=True)

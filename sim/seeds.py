@@ -12,6 +12,8 @@ class Stream(IntEnum):
     DEMANDS = 1  # one per block of rounds
     ARRIVALS = 2  # one per user
     SIZES = 3
+    TRAINING = 4  # the traffic that `best` fits itself to
+    WARMING = 5  # what each LRU cache holds at first
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

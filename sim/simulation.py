@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,11 +14,12 @@ from sim import capacity
 from sim.analysis import describe
 from sim.baselines import Figures
 from sim.demands import Alike, alike_users, all_demands, drawn_demands, exhaustive_rounds
+from sim.fitting import is_fitted
 from sim.link import Link
 from sim.network import Records
 from sim.options import RunOptions
-from sim.playing import Rounds, play
-from sim.results import Checks, SimulationResult
+from sim.playing import Rounds, count, play
+from sim.results import Checks, SimulationResult, Verdict
 from sim.round_log import LOG_COLUMNS as LOG_COLUMNS
 from sim.round_log import RoundLog
 from sim.system import System
@@ -43,7 +44,8 @@ class Simulation:
     ) -> None:
         self._system, self._options, self._workers = system, options, workers
         problem, self._rounds = system.problem, _round_count(system, options)
-        capacity.check_memory(system, max(workers.local, 1))
+        if not options.no_bytes:
+            capacity.check_memory(system, max(workers.local, 1))
         #: What is worth knowing before a long run starts.
         self.warnings = capacity.rounding_note(system)
         self._setup, self._link = Setup.of(system, options.seed), Link(options.link_rate)
@@ -63,7 +65,7 @@ class Simulation:
     def _back_to_back(self) -> Generator[simpy.Event, None, None]:
         """Users make their next demand as soon as the last broadcast has ended."""
         link = self._link
-        for block, records in play(self._setup, self._demands(), self._workers):
+        for block, records in self._played(self._demands()):
             loads, starts = records.bits.sum(axis=1), []
             for bits in loads.tolist():
                 starts.append(link.env.now)
@@ -71,6 +73,12 @@ class Simulation:
             if not self._options.exhaustive:
                 link.latencies.add(np.repeat(loads / link.rate, block.demands.counts()))
             self._record(records, starts, block.weights)
+
+    def _played(self, blocks: Iterable[Rounds]) -> Iterator[tuple[Rounds, Records]]:
+        if not self._options.no_bytes:
+            return play(self._setup, blocks, self._workers)
+        fullest = max(whole.cache_bits() for whole in self._system.whole_bits.values())
+        return count(self._setup, blocks, fullest)
 
     def _demands(self) -> Iterator[Rounds]:
         options, problem = self._options, self._system.problem
@@ -82,7 +90,7 @@ class Simulation:
 
     def _timed(self) -> dict[str, Any]:
         run = TimedRun(self._system, self._options, self._setup, self._link)
-        for batches, records in play(self._setup, run.rounds(self._rounds), self._workers):
+        for batches, records in self._played(run.rounds(self._rounds)):
             assert batches.start is not None
             self._record(records, batches.start.tolist())
         return run.figures(self._tally.bits)
@@ -100,6 +108,9 @@ class Simulation:
         options, link, tally = self._options, self._link, self._tally
         agrees = None if options.timed else tally.mean_agrees()
         checks = Checks(tally.failures == 0, tally.wrong_lengths == 0, agrees)
+        verdict: Verdict = "fail" if False in vars(checks).values() else "pass"
+        if options.no_bytes:
+            checks, verdict = Checks(None, None, None), "unchecked"
         placed = describe(self._system, [*self.warnings, *self._activity_note()])
         unit = self._system.mean_bits
         low, high = tally.interval()
@@ -107,7 +118,8 @@ class Simulation:
         return SimulationResult(
             **vars(placed) | timing,
             rounds=tally.rounds,
-            decoded=tally.decoded,
+            requests=tally.decoded,
+            decoded=0 if options.no_bytes else tally.decoded,
             decode_failures=tally.failures,
             wrong_length_rounds=tally.wrong_lengths,
             measured_bits=tally.bits,
@@ -119,7 +131,7 @@ class Simulation:
             latency_p95_s=link.latencies.percentile(95),
             link_utilisation=link.utilisation(),
             checks=checks,
-            verdict="fail" if False in vars(checks).values() else "pass",
+            verdict=verdict,
             seed=options.seed,
             running_mean=tuple((rounds, mean / unit) for rounds, mean in means.items()),
         )
@@ -129,7 +141,7 @@ class Simulation:
         problem, options = self._system.problem, self._options
         seen = self._tally.decoded / (self._tally.rounds * problem.users)
         planned = options.planned_activity or problem.activity
-        if not options.timed or self._system.own or seen > 0.7 * planned:
+        if not options.timed or self._system.own or is_fitted(options) or seen > 0.7 * planned:
             return []
         flag = "--planned-activity" if options.planned_activity else "--activity"
         return [

@@ -15,7 +15,7 @@ from placement.best import BEST, natural_limit
 from placement.distinct import pass_work
 from placement.errors import InputError
 from placement.groups import Design
-from placement.model import MAX_USERS, Placement, Problem
+from placement.model import MAX_USERS, Ints, Placement, Problem
 from placement.multicast import multicast_rate
 from placement.rounding import WholeBits, whole_bits
 from placement.schemes import name_of
@@ -56,6 +56,20 @@ class System:
         return whole_bits(placement, file_bits, self.budget_bits)
 
     @cached_property
+    def known_files(self) -> int:
+        """The files that a scheme may know of. Those first seen in a replay come after them."""
+        problem = self.problem
+        return (
+            problem.files if self.workload.replay is None else int((problem.popularity > 0).sum())
+        )
+
+    @cached_property
+    def known_mean_bits(self) -> float:
+        if self.workload.replay is None:
+            return self.mean_bits
+        return 8 * float(self.workload.library.sizes[: self.known_files].mean()) or self.mean_bits
+
+    @cached_property
     def design(self) -> Design:
         return self.own or choose_design(self)
 
@@ -68,7 +82,7 @@ class System:
     def subfiles_limit(self) -> int | None:
         if self.options.max_subfiles is not None or self.scheme != BEST:
             return self.options.max_subfiles
-        natural = natural_limit(self.problem.users, self.mean_bits / 8)
+        natural = natural_limit(self.problem.users, self.known_mean_bits / 8)
         return natural if self.array is None else self.array.packets + 2
 
     @cached_property
@@ -119,6 +133,13 @@ class System:
         problem = replace(self.problem, delivery="ccs")
         return replace(self, options=plain, problem=problem, own=None, array=None)
 
+    @cached_property
+    def uncached_bits(self) -> Ints:
+        """What the server holds of each file, when the most popular are cached whole."""
+        whole = self.uncoded.whole_bits[self.problem.users]
+        bits: Ints = whole.bits[whole.kind_of, 0]
+        return bits
+
 
 def build_system(
     options: SystemOptions, load: Callable[[SystemOptions, int], Workload] = load_workload
@@ -127,7 +148,11 @@ def build_system(
     if own is not None:
         users = users if "users" in options.given else own.placement.users
         files = files if "files" in options.given else len(own.placement.row_of)
-    array = None if options.array is None else valid_array(options.array, options.encoding)
+    array = (
+        None
+        if options.array is None
+        else valid_array(options.array, options.encoding, options.sheet)
+    )
     if array is not None and "users" not in options.given:
         users = units.whole("The number of columns in --array", array.columns, 1, MAX_USERS)
     workload = load(options, files)

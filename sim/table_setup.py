@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from placement.loads import demand_bits, load_range, merged_bits, merged_range
 from placement.model import MERGED, Ints
 from placement.rounding import WholeBits
 from sim.library import Library
-from sim.system import System
+
+if TYPE_CHECKING:
+    from sim.system import System
 
 SHELF_BYTES = 64 << 20  # the server keeps at least this much of the library at hand
 _MAX_BATCH = 256

@@ -157,3 +157,14 @@ def show_bytes(size: float) -> str:
     """
     power = min(int(math.log2(max(size, 1)) // 10), 5)
     return f"{size / 1024**power:.4g} {('B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+
+
+def show_seconds(seconds: float) -> str:
+    """A duration for people.
+
+    >>> show_seconds(0.0123), show_seconds(905), show_seconds(43200)
+    ('12 ms', '15 min', '12 h')
+    """
+    units = [("days", 86400, 3), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)]
+    name, size = next(((n, s) for n, s, least in units if seconds >= least * s), ("ms", 1e-3))
+    return f"{seconds / size:{'.2g' if seconds < 10 * size else ',.0f'}} {name}"

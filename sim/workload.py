@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,8 +11,10 @@ import numpy as np
 
 from placement.errors import InputError, LimitError
 from placement.model import MAX_FILES, Floats, Ints, totals_by, zipf
+from sim.inputs import find_names as find_names
+from sim.inputs import read_inputs
 from sim.library import Library, random_library, scan_folder
-from sim.options import RunOptions, SystemOptions
+from sim.options import SystemOptions
 
 if TYPE_CHECKING:
     from sim.readers import Requests
@@ -34,6 +35,8 @@ class Workload:
     replay: Requests | None = None
     #: Whether the ranks differ from the order of the input.
     reordered: bool = False
+    #: The requests before those to replay, in the same form.
+    training: Requests | None = None
 
     def name(self, rank: int) -> str:
         index = rank if self.order is None else int(self.order[rank])
@@ -42,12 +45,11 @@ class Workload:
 
 def load_workload(options: SystemOptions, files: int) -> Workload:
     """`files` is their number if no input fixes it."""
-    names, counts, notes, requests = _read_counts(options)
-    sizes: dict[str, int] = {}
+    sizes, folder_notes = ({}, []) if options.library is None else scan_folder(options.library)
+    inputs = read_inputs(options, list(sizes))
+    names, counts, notes = inputs.names, inputs.counts, [*inputs.notes, *folder_notes]
     place = None
     if options.library is not None:
-        sizes, more = scan_folder(options.library)
-        notes += more
         if counts is not None:
             place = _places_in_library(names, len(counts), list(sizes), options.library)
             counts = totals_by(place, counts, len(sizes))
@@ -79,85 +81,34 @@ def load_workload(options: SystemOptions, files: int) -> Workload:
         )
     elif options.top is not None and options.top > available:
         notes.append(f"--top {options.top:,} has no effect: there are only {available:,} files.")
-    if options.library is None or names is None:
+    if inputs.sizes is not None and order is not None:
+        library = Library(inputs.sizes[order[:kept]])
+        if not library.sizes.any():
+            raise InputError("Every item that --top keeps is empty: nothing to send. Raise it.")
+    elif options.library is None or names is None:
         library = random_library(kept, options.file_size, options.size_spread)
     else:
         paths = [names[index] for index in (range(kept) if order is None else order[:kept])]
         library = Library(np.array([sizes[p] for p in paths]), options.library.absolute(), paths)
         if not library.sizes.any():
             raise InputError(f"Every file used from {options.library} is empty: nothing to send.")
+    requests, training = inputs.requests, None
     if requests is not None and order is not None:
         ranks = np.argsort(order)[requests.items if place is None else place[requests.items]]
-        requests = _part(replace(requests, items=ranks), ranks < kept)
+        ranked, later = replace(requests, items=ranks), np.arange(len(ranks)) >= inputs.taught
+        requests, training = (ranked.part(part & (ranks < kept)) for part in (later, ~later))
         if not len(requests.items):
             raise InputError("--top leaves no request to replay. Raise it.")
-        if lost := len(ranks) - len(requests.items):
-            notes.append(f"--top drops {lost:,} of the {len(ranks):,} requests to replay.")
+        if lost := int(later.sum()) - len(requests.items):
+            notes.append(f"--top drops {lost:,} of the {int(later.sum()):,} requests to replay.")
     reordered = False
     if order is not None:
         ranks_of_input = np.argsort(order) if place is None else np.argsort(order)[place]
         reordered = bool((np.diff(ranks_of_input) < 0).any())
     popularity.flags.writeable = False  # a user's scheme must not change what it is judged on
-    return Workload(popularity, library, names, order, dropped, tuple(notes), requests, reordered)
-
-
-def _read_counts(
-    options: SystemOptions,
-) -> tuple[Sequence[str] | None, Floats | None, list[str], Requests | None]:
-    """Names, counts, notes, and any requests to replay."""
-    given = options.popularity
-    if isinstance(given, dict):
-        return list(given), np.array(list(given.values())), [], None
-    if not isinstance(given, Path) and options.trace is None:
-        return None, given, [], None
-    from sim import readers
-
-    item, encoding = options.item_column, options.encoding
-    if isinstance(given, Path):
-        table = readers.read_popularity(
-            given, item_column=item, count_column=options.count_column, encoding=encoding
-        )
-        return table.names, table.counts, list(table.notes), None
-    assert options.trace is not None
-    replay = isinstance(options, RunOptions) and options.replay
-    read = (readers.read_requests if replay else readers.count_trace)(
-        options.trace,
-        item_column=item,
-        user_column=options.user_column,
-        time_column=options.time_column,
-        encoding=encoding,
+    return Workload(
+        popularity, library, names, order, dropped, tuple(notes), requests, reordered, training
     )
-    if isinstance(read, readers.Counts):
-        return read.names, read.counts, list(read.notes), None
-    assert isinstance(options, RunOptions)
-    total = len(read.items)
-    taught = int(options.train * total + 1e-9)
-    if not 0 < taught < total:
-        raise InputError(
-            f"--train {options.train:g} of {total:,} requests leaves none to "
-            f"{'replay' if taught else 'learn from'}. Both parts need at least one."
-        )
-    counts = np.bincount(read.items[:taught], minlength=len(read.names)).astype(np.float64)
-    note = f"The first {taught:,} requests teach the popularity."
-    if unseen := int((counts == 0).sum()):
-        note += f" Items first seen later ({unseen:,}) are not cached."
-    return read.names, counts, [*read.notes, note], _part(read, slice(taught, None))
-
-
-def _part(requests: Requests, chosen: slice | np.ndarray) -> Requests:
-    clients, times = (None if x is None else x[chosen] for x in (requests.clients, requests.times))
-    return replace(requests, items=requests.items[chosen], clients=clients, times=times)  # type: ignore[arg-type]
-
-
-def find_names(names: Iterable[str], paths: Sequence[str]) -> list[int | None]:
-    """Each name's place among relative paths, however it spells separators and accents."""
-
-    def plain(name: str) -> str:
-        return unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./").lstrip("/")
-
-    exact = {path: index for index, path in enumerate(paths)}
-    loose = {plain(path): index for index, path in enumerate(paths)}
-    return [exact.get(name, loose.get(plain(name))) for name in names]
 
 
 def _places_in_library(
@@ -175,6 +126,6 @@ def _places_in_library(
         others = f" (and {len(unknown) - 1:,} more)" if len(unknown) > 1 else ""
         raise InputError(
             f"{unknown[0]!r}{others} has no file in {folder}. Names must be paths relative to "
-            f"that folder, such as {paths[0]!r}."
+            f"that folder, such as {paths[0]!r}. To leave such names out, pass --skip-missing."
         )
     return np.array(places)

@@ -23,11 +23,13 @@ _Batches = Iterator[tuple[list[int], list[Record]]]
 MAX_DOCUMENT = 500_000_000  # characters; a document is held in memory, and JSON lines are not
 _KEYED_RECORDS, _BLOCK_ROWS = 10_000, 500
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*(\{\s*"|["\[\]]|[-\d.eE]+\s*[,\]]\s*[-\d]))')
+_REMARKS = re.compile(r"\A(?:\s*(?:#|//|```).*\n)+")
 _DECODER = json.JSONDecoder(parse_float=Exact, parse_int=str, parse_constant=str)
 
 
 def read(source: Source) -> Sheet | None:
-    if not _OPENING.match(source.opening):
+    opening = _REMARKS.sub("", source.opening)
+    if not _OPENING.match(opening):
         return None
     if _is_a_record_per_line(source):
         return _sheet(partial(_line_records, source), "The file is in JSON lines.")
@@ -42,9 +44,11 @@ def read(source: Source) -> Sheet | None:
 def _is_a_record_per_line(source: Source) -> bool:
     text = source.text()
     lines = iter(partial(text.readline, 200_000), "")
-    first, *more = islice((line.lstrip("\ufeff") for line in lines if line.strip()), 2)
+    first, *more = islice(
+        filter(None, (_REMARKS.sub("", x.lstrip("\ufeff")).strip() for x in lines)), 2
+    )
     with suppress(ValueError, RecursionError):
-        return bool(more) and isinstance(_DECODER.decode(first), dict)
+        return bool(more) and isinstance(_DECODER.decode(first.rstrip(",")), dict)
     return False
 
 
@@ -53,7 +57,7 @@ def _line_records(source: Source, skipped: Skipped) -> _Batches:
         numbers, records = [], []
         for number, line in enumerate(lines, start):
             try:
-                record = _DECODER.decode(line)
+                record = _DECODER.decode(line.rstrip(", "))
             except (ValueError, RecursionError):
                 record = None
             if isinstance(record, dict):

@@ -85,7 +85,7 @@ class _Layout:
         self._in_place = own == header
 
     def row(self, line: str) -> list[str] | None:
-        cells = line.split("\t") if self._tabs and "\t" in line else line.split()
+        cells = line.strip(" ").split("\t") if self._tabs and "\t" in line else line.split()
         if '"' in line and not self._tabs:
             quoted = [plain or text.replace('""', '"') for text, plain in _CELL.findall(line)]
             cells = quoted if len(quoted) == self._count else cells

@@ -65,6 +65,7 @@ FORMS = {
     ),
     "w3c with quotes": lines(W3C_ROW.replace("A+(b;+c,+d)", '"A ""b"" c"'), W3C),
     "cloudfront": lines(W3C_ROW.replace(" ", "\t"), W3C),
+    "cloudfront, spaces at the ends": lines(W3C_ROW.replace(" ", "\t") + "  ", W3C),
     "alb": lines(f'h2 {ISO} app/x {{ip}}:4{{t}} - -1 -1 -1 200 - 9 {{size}} "GET https://e.org:443{{item}} HTTP/2.0" "A (b; c)" - -'),
     "elb": lines(f'{ISO} x {{ip}}:4{{t}} 10.0.0.1:80 0.1 0.1 0.1 200 200 0 {{size}} "GET http://e.org:80{{item}} HTTP/1.1" "A"'),
     "haproxy": lines('Feb  1 00:00:09 lb haproxy[9]: {ip}:4{t} [01/Feb/2024:00:00:0{t}.000] in be/s 0/0/1/2/3 200 {size} - - ---- 1/1/0/0/0 0/0 "GET {item} HTTP/1.1"'),

@@ -1,0 +1,47 @@
+"""Requests in time, as arrays."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.model import Floats, Ints
+
+#: One user's requests, as (seconds, file).
+Arrivals = Iterator[tuple[float, int]]
+_CHUNK = 16_384
+
+
+class Traffic(NamedTuple):
+    """Some requests, in order of time."""
+
+    times: Floats
+    users: Ints
+    files: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence[Traffic]) -> Traffic:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def part(self, chosen: slice | NDArray[Any]) -> Traffic:
+        return Traffic(self.times[chosen], self.users[chosen], self.files[chosen])
+
+    def by_user(self, users: int) -> list[Ints]:
+        """The places of each user's requests."""
+        order = np.argsort(self.users.astype(np.uint16), kind="stable")
+        return np.split(order, np.bincount(self.users, minlength=users).cumsum()[:-1])
+
+
+def in_order(streams: Iterable[Arrivals]) -> Iterator[Traffic]:
+    """All users' requests as one stream, a part at a time."""
+    tagged = (zip(stream, itertools.repeat(user)) for user, stream in enumerate(streams))
+    merged = heapq.merge(*tagged)
+    while some := list(itertools.islice(merged, _CHUNK)):
+        requests, users = zip(*some, strict=True)
+        times, files = zip(*requests, strict=True)
+        yield Traffic(np.array(times), np.array(users), np.array(files))
