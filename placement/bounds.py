@@ -8,6 +8,7 @@ import numpy as np
 
 from placement.costs import at_least_one
 from placement.envelope import popularity_first
+from placement.general_bounds import chain, yu
 from placement.highs import LinearProgram
 from placement.model import Floats, Ints, Problem, remaining_total, run_ends
 from placement.rivals import popular_files
@@ -40,19 +41,21 @@ def lower_bounds(problem: Problem) -> dict[str, Bound]:
     every = EVERY_SCHEME
     table = {
         "pooled": (Bound(None, True, every), problem.files),
+        "yu": (Bound(None, True, every), problem.files),
+        "chain": (Bound(None, True, every), problem.files),
         UNCODED: (Bound(None, True, applies_to(UNCODED)), UNCODED_FILES),
         "genie-threshold": (Bound(None, True, every), GENIE_FILES),
         "genie-search": (Bound(None, True, every), GENIE_SEARCH_FILES),
         "genie-groups": (Bound(None, False, "as published; not valid in general"), GENIE_FILES),
     }
-    bounds = {}
+    any_size, bounds = {"pooled": pooled, "yu": yu, "chain": chain}, {}
     for name, (blank, most_files) in table.items():
         if not problem.equal_sizes or problem.activity != 1:
             bounds[name] = replace(blank, note="needs equal file sizes and activity 1")
         elif problem.files > most_files:
             bounds[name] = replace(blank, note=f"computed up to {most_files:,} files")
-        elif name == "pooled":
-            bounds[name] = replace(blank, rate=pooled(problem))
+        elif name in any_size:
+            bounds[name] = replace(blank, rate=any_size[name](problem))
         elif name.startswith("genie"):
             bounds[name] = _genie(problem, blank, *_genie_candidates(problem, name))
         elif problem.users > UNCODED_USERS:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from placement import rivals
+from placement import rivals, tuned
 from placement.costs import FLOOR
 from placement.errors import LimitError
 from placement.model import Placement, Problem
@@ -44,7 +44,7 @@ def _rivals(
         if spread:
             yield from (partial(rivals.rlfu, below=rate), rivals.decentralized, rivals.mixed)
     if spread:
-        yield rivals.grouped
+        yield from (rivals.grouped, tuned.multi_level, partial(tuned.searched, below=rate))
 
 
 def _may_beat(problem: Problem, placement: Placement, rate: float) -> bool:

@@ -84,9 +84,7 @@ def grouped(problem: Problem) -> Placement:
 
     What a small run cannot use is shared among the others.
     """
-    rising, edges = -problem.popularity, [0]
-    while edges[-1] < problem.files:
-        edges.append(int(np.searchsorted(rising, rising[edges[-1]] / 2 * (1 - _NOISE), "right")))
+    edges = popularity_runs(problem)
     sizes = np.add.reduceat(problem.sizes, edges[:-1])
     parts, spare = np.zeros(len(sizes)), problem.cache
     wanted = problem.popularity[edges[:-1]] > 0
@@ -96,6 +94,14 @@ def grouped(problem: Problem) -> Placement:
             parts[run], spare = (given / sizes[run] if given else 0.0), spare - given
     row_of = np.repeat(np.arange(len(sizes)), np.diff(edges))
     return Placement.of(spread(problem.users, parts), row_of)
+
+
+def popularity_runs(problem: Problem) -> list[int]:
+    """The edges of the runs whose files are within a factor 2 of the run's most popular."""
+    rising, edges = -problem.popularity, [0]
+    while edges[-1] < problem.files:
+        edges.append(int(np.searchsorted(rising, rising[edges[-1]] / 2 * (1 - _NOISE), "right")))
+    return edges
 
 
 def popular_files(problem: Problem) -> tuple[float, int]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from placement import rivals
+from placement import rivals, tuned
 from placement.envelope import popularity_first
 from placement.errors import InputError
 from placement.model import ROW_SUM_TOLERANCE, Placement, Problem, check_shares
@@ -22,6 +22,8 @@ SCHEMES: dict[str, Callable[[Problem], Placement]] = {
     "rlfu": rivals.rlfu,
     "mixed": rivals.mixed,
     "grouped": rivals.grouped,
+    "multi-level": tuned.multi_level,
+    "tuned-decentralized": tuned.tuned_decentralized,
     "most-popular": rivals.most_popular,
 }
 _BUILT_IN = dict(SCHEMES)
