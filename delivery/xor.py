@@ -10,13 +10,14 @@ import os
 from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from delivery import xor_numpy
 from delivery.arrays import Bytes, Index, Ints
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _NO_BYTES = np.zeros(0, dtype=np.uint8)
 
 
@@ -75,3 +76,15 @@ def backend() -> Callable[..., None]:
             return xor_numpy.xor_rows
         return xor_numba.xor_rows
     return xor_numpy.xor_rows
+
+
+def compiled(function: _Function) -> _Function:
+    """A function of arrays: compiled if the kernel is in use, and else as it is."""
+    return function if backend() is xor_numpy.xor_rows else _jitted(function)
+
+
+@cache
+def _jitted(function: Any) -> Any:
+    from delivery.xor_numba import jit
+
+    return jit(function)

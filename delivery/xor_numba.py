@@ -80,17 +80,16 @@ _up_to_128, _up_to_64, _up_to_32, _up_to_16, _up_to_8, _up_to_4, _up_to_2 = (
 )
 
 
+def jit(function: Callable[..., Any], *signature: Any) -> Any:
+    """Compile, and keep the machine code on disk where some folder is writable."""
+    try:
+        return numba.njit(*signature, nogil=True, cache=True)(function)
+    except RuntimeError:
+        return numba.njit(*signature, nogil=True)(function)
+
+
 def _compiled(*arguments: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Compile now, and keep the machine code on disk where some folder is writable."""
-
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        try:
-            result: Callable[..., None] = numba.njit(arguments, nogil=True, cache=True)(function)
-        except RuntimeError:
-            result = numba.njit(arguments, nogil=True)(function)
-        return result
-
-    return decorate
+    return lambda function: jit(function, arguments)
 
 
 _BUFFER = numba.types.Array(numba.uint8, 1, "C", readonly=True)
