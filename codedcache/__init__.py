@@ -13,8 +13,9 @@ from placement.errors import DamagedError, InputError, LimitError
 from sim.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from codedcache.api import array, bounds, broadcast, decode, pack, place, simulate
+    from codedcache.api import array, bounds, broadcast, decode, pack, place, simulate, verify
     from codedcache.sweeps import compare, reproduce, run
+    from delivery.linear.code import Code
     from placement.model import Placement, Problem
     from sim.results import (
         ArrayResult,
@@ -26,12 +27,14 @@ if TYPE_CHECKING:
         ReproduceResult,
         SimulationResult,
         SweepResult,
+        VerifyResult,
     )
 
 __all__ = [
     "ArrayResult",
     "BoundsResult",
     "BroadcastResult",
+    "Code",
     "DamagedError",
     "DecodeResult",
     "InputError",
@@ -43,6 +46,7 @@ __all__ = [
     "ReproduceResult",
     "SimulationResult",
     "SweepResult",
+    "VerifyResult",
     "__version__",
     "array",
     "bounds",
@@ -54,6 +58,7 @@ __all__ = [
     "reproduce",
     "run",
     "simulate",
+    "verify",
 ]
 
 if not TYPE_CHECKING:

@@ -16,8 +16,9 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from codedcache.keywords import PathName, RunKeywords, SystemKeywords
+from codedcache.keywords import PathName, PopularityKeywords, RunKeywords, SystemKeywords
 from codedcache.progress import progress_bar
+from delivery.linear.code import CheckedCode, Code
 from delivery.outputs import Outputs, lies_in
 from placement.errors import InputError
 from scenarios.drawing import format_of, save_figure
@@ -26,6 +27,8 @@ from sim import units
 from sim.advice import advice
 from sim.analysis import bounds_of, describe
 from sim.array_report import KINDS, describe_array, write_array
+from sim.code_systems import CodeSystem
+from sim.demands import MAX_EXHAUSTIVE
 from sim.given_array import array_of
 from sim.options import RunOptions, SystemOptions, path
 from sim.packs import broadcast_demand, decode_broadcast, pack_library
@@ -38,9 +41,11 @@ from sim.results import (
     PackResult,
     PlaceResult,
     SimulationResult,
+    VerifyResult,
 )
 from sim.simulation import Simulation
 from sim.system import build_system
+from sim.verification import PACKET_BYTES, verify_code
 from sim.workers import start_workers
 
 
@@ -91,11 +96,34 @@ def simulate(
         simulation = Simulation(system, checked, workers, rows)
         with progress_bar(progress, "round", simulation.warnings) as bar:
             result = simulation.run(bar)
-        if advise and not checked.timed:
+        if advise and not checked.timed and checked.demands is None:
             result = replace(result, advice=advice(system))
         if picture:
             save_figure(partial(draw_running_mean, result), *picture)
     return result
+
+
+def verify(
+    code: Code, *, max_demands: int = 5000, seed: int = 0, **options: Unpack[PopularityKeywords]
+) -> VerifyResult:
+    """Try a linear code on real bytes: every demand, or a seeded sample of `max_demands`.
+
+    The average rate is for the popularity that the keywords give. A code that cannot be decoded
+    raises nothing: look at `verdict` and `counterexample`.
+
+    >>> from codedcache.examples import ChenFanLetaief
+    >>> result = verify(ChenFanLetaief(files=2, users=2))
+    >>> result.verdict, result.memory, result.worst_rate, result.demands_checked
+    ('pass', 0.5, 1.0, 4)
+    """
+    checked = SystemOptions.of({**options, "code": CheckedCode(code)})
+    assert checked.code is not None
+    if "file_size" not in checked.given:
+        checked = replace(checked, file_size=PACKET_BYTES * checked.code.packets)
+    system = build_system(checked)
+    assert isinstance(system, CodeSystem)
+    most = units.whole("max_demands", max_demands, 1, MAX_EXHAUSTIVE)
+    return verify_code(system, most, units.whole("seed", seed, 0))
 
 
 def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:

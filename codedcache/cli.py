@@ -98,7 +98,7 @@ _command(
     "run",
     "Run the sweep of a scenario file.\n\nSCENARIO is a TOML file with the flags of `compare` as "
     "keys, or a shipped one: which-scheme-wins, what-trimming-saves, how-large-a-file, "
-    "what-unequal-sizes-cost, wrong-guess-of-activity or what-waiting-buys.",
+    "how-many-packets, what-unequal-sizes-cost, wrong-guess-of-activity or what-waiting-buys.",
     [click.Argument(["scenario"]), flag("--rounds", "N", "Replace the scenario's rounds."), *SWEEP],
     bar=True,
 )

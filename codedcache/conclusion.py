@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from sim.kinds import RANDOM_DELIVERIES
 from sim.results import PlaceResult, SimulationResult
 from sim.units import show_bytes, show_seconds
 
 _TIE = 5e-4
+_WHOLE_IS_BETTER = "Its coding saves less than keeping the most popular files whole would."
 _OPTIMISED = ("optimal", "popularity-first", "most-popular", "best")
 
 
@@ -18,11 +20,21 @@ def conclusion(result: PlaceResult) -> str:
     baseline: float = result.multicast_rate
     if isinstance(result, SimulationResult) and result.timed:
         return _worth_it(result)
+    if isinstance(result, SimulationResult) and (sent is None or result.multicast_bits is not None):
+        return _measured(result)
+    if sent is None and result.packets:
+        return (
+            "No gain is claimed: there is no exact rate for these packets. `simulate` measures it."
+        )
     if sent is None:
         return (
             "No gain is claimed: the rate after rounding to bits is too large to compute. With "
             f"long files this design would send {against(result.analytic_rate, baseline)}."
         )
+    return _compared(sent, baseline, _reasons(result))
+
+
+def _compared(sent: float, baseline: float, reasons: Iterable[str]) -> str:
     if not sent and not baseline:
         return "Nothing needs to be sent, with or without coding."
     if abs(sent - baseline) <= _TIE * baseline:
@@ -30,7 +42,25 @@ def conclusion(result: PlaceResult) -> str:
     if sent < baseline:
         times = f", a gain of {baseline / sent:.2f} times" if 0 < 1.005 * sent < baseline else ""
         return f"This design sends {against(sent, baseline)}{times}."
-    return " ".join([f"This design loses: it sends {against(sent, baseline)}.", *_reasons(result)])
+    return " ".join([f"This design loses: it sends {against(sent, baseline)}.", *reasons])
+
+
+def _measured(result: SimulationResult) -> str:
+    """For given demands, and for rounds whose exact mean is unknown."""
+    same, sent = result.multicast_bits, result.measured_bits
+    reasons = []
+    if result.delivery in RANDOM_DELIVERIES and result.analytic_rate is not None:
+        hopeless = result.analytic_rate > result.multicast_rate
+        reasons = [_WHOLE_IS_BETTER if hopeless else "The files have too few packets."]
+    low, high = result.ci95
+    by_chance = same is not None and (sent >= same or low <= result.multicast_rate <= high)
+    if same is not None and (result.given_demands or by_chance):
+        return "On these rounds: " + _lower(_compared(sent, same, reasons))
+    return "As measured: " + _lower(_compared(result.measured_rate, result.multicast_rate, reasons))
+
+
+def _lower(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
 
 
 def _worth_it(result: SimulationResult) -> str:
@@ -68,6 +98,8 @@ def uncoded_name(result: PlaceResult) -> str:
 def is_coded(result: PlaceResult) -> bool:
     """Whether any file has a share that some caches hold, and others lack."""
     names = result.share_names()
+    if not result.file_groups:  # a code has no shares
+        return True
     return any(set(group.shares) - {names[0], names[-1]} for group in result.file_groups)
 
 
@@ -87,6 +119,8 @@ def against(sent: float, baseline: float, name: str = "plain multicast") -> str:
 
 
 def _reasons(result: PlaceResult) -> Iterator[str]:
+    if result.packets:
+        return
     analytic, baseline = result.analytic_rate, result.multicast_rate
     expected = result.expected_rate or analytic
     timed = getattr(result, "multicast_bits", None) is not None
@@ -114,4 +148,4 @@ def _long_file_reasons(result: PlaceResult) -> Iterator[str]:
     if repeats:
         yield "The delivery ccs serves each request anew, even when users ask for the same file."
     elif not apart and result.cache:
-        yield "Its coding saves less than keeping the most popular files whole would."
+        yield _WHOLE_IS_BETTER

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from sim.kinds import scheme_names
-from sim.options import Option, RunOptions, SystemOptions, flag_of
+from sim.options import PYTHON_ONLY, Option, RunOptions, SystemOptions, flag_of
 
 
 def flag(names: str, value: str | None, text: str, required: bool = False) -> click.Option:
@@ -31,8 +31,12 @@ def _flag_for(name: str, option: Option) -> click.Option:
     return flag(f"{short} {flag_of(name)}", value or None, text)
 
 
-OPTIONS = {name: _flag_for(name, option) for name, option in RunOptions.table().items()}
-SYSTEM = [OPTIONS[name] for name in SystemOptions.names()]
+OPTIONS = {
+    name: _flag_for(name, option)
+    for name, option in RunOptions.table().items()
+    if option.usage != PYTHON_ONLY
+}
+SYSTEM = [OPTIONS[name] for name in SystemOptions.names() if name in OPTIONS]
 RUN = [one for name, one in OPTIONS.items() if one not in SYSTEM and name != "rounds"]
 JOBS = flag("--jobs", "J", "Number of local processes. [1]")
 FORMAT = flag("--format", "KINDS", "Write plots as svg or pdf too.")

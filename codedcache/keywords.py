@@ -8,6 +8,7 @@ from typing import TypedDict
 
 from numpy.typing import ArrayLike
 
+from delivery.linear.code import Code
 from placement.model import Placement, Problem
 
 SchemeFunction = Callable[[Problem], Placement | ArrayLike]
@@ -29,16 +30,20 @@ class _Inputs(TypedDict, total=False):
     only_successful: bool | None
     skip_missing: bool | None
     encoding: str | None
+    user_caches: str | Sequence[float | str] | None
     library: PathName | None
     array: PathName | ArrayLike | None
     placement: PathName | ArrayLike | Mapping[str, ArrayLike] | None
 
 
-class SystemKeywords(_Inputs, total=False):
+class PopularityKeywords(_Inputs, total=False):
+    zipf: float | None
+
+
+class SystemKeywords(PopularityKeywords, total=False):
     users: int | None
     files: int | None
     cache: float | str | None
-    zipf: float | None
     top: int | None
     file_size: int | str | None
     size_spread: float | None
@@ -48,11 +53,14 @@ class SystemKeywords(_Inputs, total=False):
     planned_activity: float | None
     group_size: int | None
     max_subfiles: int | None
+    packets: int | None
+    code: Code | None
 
 
 class _Demands(TypedDict, total=False):
     rounds: int | None
     exhaustive: bool | None
+    demands: PathName | ArrayLike | None
     no_bytes: bool | None
     replay: bool | None
     train: float | None
@@ -79,6 +87,8 @@ class SweepKeywords(_Inputs, _Demands, total=False):
     planned_activity: Swept
     group_size: Swept
     max_subfiles: Swept
+    packets: Swept
+    code: Code | Sequence[Code] | None
     seed: Swept
     link_rate: Swept
     arrival_rate: Swept

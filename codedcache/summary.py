@@ -24,6 +24,7 @@ from sim.results import (
     Result,
     SimulationResult,
     SweepResult,
+    VerifyResult,
 )
 from sim.units import show_bytes
 
@@ -64,7 +65,9 @@ def _count(number: float, noun: str = "") -> str:
     return f"{text} {noun}{'s' * (number != 1)}" if noun else text
 
 
-def _rate(value: float) -> str:
+def _rate(value: float | None) -> str:
+    if value is None:
+        return "-"
     return f"{value:.6f}" if value >= 1e-3 or not value else f"{value:.4e}"
 
 
@@ -84,7 +87,15 @@ def _system(result: PlaceResult) -> Iterator[str]:
         f"{show_bytes(size)}; cache M = {result.cache:.6g} ({show_bytes(result.cache * size)} each)"
     )
     pieces = f"up to {_count(result.subfiles_max, 'subfile')} per file"
-    if result.scheme == "best":
+    if result.user_caches:
+        yield _wrapped(
+            f"That is the mean of the caches {', '.join(f'{m:.4g}' for m in result.user_caches)}"
+        )
+    if result.packets:
+        drawn = f"Scheme {result.scheme}, drawn at random; delivery {result.delivery}"
+        name = f"The linear code {result.scheme}" if result.delivery == "code" else drawn
+        yield f"{name}; {_count(result.packets, 'packet')} per file"
+    elif result.scheme == "best":
         limit = f"(limit {result.subfiles_limit:,})"
         yield _wrapped(f"Scheme best chose {_choice(result)}; {pieces} {limit}")
     else:
@@ -116,14 +127,24 @@ def _choice(result: PlaceResult) -> str:
 
 
 def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Iterator[str]:
-    expected = "-" if result.expected_rate is None else _rate(result.expected_rate)
+    exact, limit = (
+        "this design, with subfiles rounded to whole bits",
+        "this design in the limit of long files",
+    )
+    if result.packets:
+        exact, limit = (
+            "this code, over every demand",
+            "limit of gcc and ccs, as the packets grow many",
+        )
     rows = [
-        ("expected", expected, "this design, with subfiles rounded to whole bits"),
+        ("expected", _rate(result.expected_rate), exact),
         *measured,
         ("multicast", _rate(result.multicast_rate), "baseline: top files cached, others sent once"),
         ("unicast", _rate(result.uncoded_rate), "the same caches, but one copy per request"),
-        ("analytic", _rate(result.analytic_rate), "this design in the limit of long files"),
+        ("analytic", _rate(result.analytic_rate), limit),
     ]
+    if result.packets:
+        rows = [row for row in rows[: -1 if result.delivery == "code" else None] if row[1] != "-"]
     yield "\nRate (files' worth of bits on the link, per round)"
     yield from _table(rows)
 
@@ -132,7 +153,8 @@ def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Iterator[str
 def _place(result: PlaceResult) -> Iterator[str]:
     yield from _system(result)
     yield from _rates(result)
-    yield from _array_shares(result) if result.array else _level_shares(result)
+    if not result.packets:
+        yield from _array_shares(result) if result.array else _level_shares(result)
 
 
 def _more_groups(result: PlaceResult) -> Iterator[str]:
@@ -188,6 +210,8 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
     rounds = _count(result.rounds, "batch" if timed else "round").replace("batchs", "batches")
     if timed:
         yield from _timing(result, rounds)
+    elif result.given_demands:
+        yield from _given_rounds(result, rounds)
     else:
         how = (
             "weighted by probability"
@@ -201,18 +225,31 @@ def _simulation(result: SimulationResult) -> Iterator[str]:
         return
     right = result.decoded - result.decode_failures
     exact = result.rounds - result.wrong_length_rounds
+    source = "the listed messages'" if result.packets else "the formula's"
     parts = [
         (
             checks.files_decoded,
             f"{right:,} of {result.decoded:,} files decoded to the original bytes",
         ),
-        (checks.bits_exact, f"{exact:,} of {rounds} sent exactly the formula's bits"),
+        (checks.bits_exact, f"{exact:,} of {rounds} sent exactly {source} bits"),
     ]
     if checks.mean_agrees is not None:
         verb = "agrees" if checks.mean_agrees else "does not agree"
         parts.append((checks.mean_agrees, f"the measured mean {verb} with the expected rate"))
     yield f"\nVerdict: {result.verdict}"
     yield from _table([("ok" if passed else "FAILED", words) for passed, words in parts])
+
+
+def _given_rounds(result: SimulationResult, rounds: str) -> Iterator[str]:
+    bits = {
+        "this design": result.measured_bits,
+        "multicast": result.multicast_bits,
+        "unicast": result.uncoded_bits,
+    }
+    unit = 8 * result.mean_file_bytes * result.rounds
+    yield f"\n{_count(result.requests, 'request')} in the given {rounds}"
+    rows = [(name, _rate((count or 0) / unit), f"{count:,}") for name, count in bits.items()]
+    yield from _table([("", "mean rate", "bits sent"), *rows])
 
 
 def _timing(result: SimulationResult, rounds: str) -> Iterator[str]:
@@ -272,6 +309,24 @@ def _array(result: ArrayResult) -> Iterator[str]:
 
 
 @_lines.register
+def _verification(result: VerifyResult) -> Iterator[str]:
+    part = "all" if result.exhaustive else "a sample of"
+    tried = f"{part} {_count(result.demands_checked, 'demand')}"
+    if example := result.counterexample:
+        yield _wrapped(
+            f"The code fails: for the demand {example.demand}, user {example.user} cannot decode "
+            f"packets {list(example.packets)} of file {example.demand[example.user]}.",
+            "",
+        )
+    else:
+        yield f"Every user decoded its file in {tried}."
+    yield (
+        f"Memory {result.memory:.6g}; worst rate {result.worst_rate:.6g}; average rate "
+        f"{result.average_rate:.6g}, where plain multicast sends {result.multicast_rate:.6g}."
+    )
+
+
+@_lines.register
 def _bounds(result: BoundsResult) -> Iterator[str]:
     yield (
         f"Lower bounds on the rate: {_count(result.users, 'user')}, "
@@ -281,9 +336,7 @@ def _bounds(result: BoundsResult) -> Iterator[str]:
     for name, bound in result.bounds.items():
         counts = f"{bound.popular_files} popular, {bound.merged_files} merged files"
         detail = bound.note or counts * (bound.popular_files is not None)
-        rows.append(
-            (name, "-" if bound.rate is None else _rate(bound.rate), bound.applies_to, detail)
-        )
+        rows.append((name, _rate(bound.rate), bound.applies_to, detail))
     yield from _table(rows)
 
 
@@ -295,7 +348,7 @@ def _sweep(result: SweepResult) -> Iterator[str]:
     points = result.points
     figures = ["analytic_rate", "expected_rate", "multicast_rate", "gain", "bound"]
     figures += ["measured_rate", "verdict"]
-    if any(point["multicast_bits"] is not None for point in points):
+    if any(point["overloaded"] is not None for point in points):
         figures = ["gain", "measured_bits", "multicast_bits", "lru_bits", "latency_mean_s"]
         figures += ["overloaded", "verdict"]
     columns = [*(result.swept or ["scheme"])]

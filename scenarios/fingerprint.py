@@ -59,4 +59,5 @@ def fingerprint(grid: Grid, digests: Mapping[str, str]) -> dict[str, Any]:
 
     fixed = {name: plain(name, value) for name, value in grid.fixed.items() if value is not False}
     axes = {name: [plain(name, value) for value in values] for name, values in grid.axes.items()}
-    return fixed | axes | dict(digests)
+    codes = {"code": [code.name for code in grid.codes]} if grid.codes else {}
+    return fixed | axes | codes | dict(digests)

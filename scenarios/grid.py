@@ -16,10 +16,13 @@ from typing import Any
 
 import numpy as np
 
+from delivery.linear.code import CheckedCode, is_code
 from placement.arrays.model import Array
 from placement.errors import InputError, LimitError
+from placement.random_caches import SPREADING
 from placement.schemes import OwnScheme, Scheme
 from sim import units
+from sim.kinds import RANDOM_DELIVERIES
 from sim.labelled import plain
 from sim.options import RunOptions, check_names, flag_of, path
 
@@ -27,12 +30,22 @@ MAX_POINTS = 10_000
 #: The options that can be swept, slowest first: neighbouring points share workload and bounds.
 AXES = (
     *("files", "zipf", "top", "file_size", "size_spread", "users", "activity", "cache"),
-    *("planned_activity", "group_size", "max_subfiles", "link_rate", "arrival_rate", "window"),
+    *("planned_activity", "group_size", "max_subfiles", "packets"),
+    *("link_rate", "arrival_rate", "window"),
     *("seed", "delivery", "scheme"),
 )
 _DATA = ("popularity", "trace", "library", "placement")
-PATHS = (*_DATA, "array")
+PATHS = (*_DATA, "array", "demands")
 SET_BY_PLACEMENT = ("users", "files", "cache", "scheme", "max_subfiles", "planned_activity")
+SET_BY_CODE = (
+    *SET_BY_PLACEMENT,
+    "delivery",
+    "group_size",
+    "packets",
+    "user_caches",
+    "placement",
+    "array",
+)
 _RANGE_PART = re.compile(r"\s*(\d{1,30}/[1-9]\d{0,29}|\d+\.?\d*|\.\d+)\s*([A-Za-z%/]*)\s*")
 
 
@@ -43,11 +56,13 @@ class Grid:
     fixed: dict[str, Any]
     axes: dict[str, list[Any]]
     simulated: bool
+    codes: tuple[CheckedCode, ...] = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Grid:
         check_names(options, RunOptions.names())
         given = {name: value for name, value in options.items() if value is not None}
+        codes = _taken_codes(given)
         axes = {name: _values(flag_of(name), given.pop(name)) for name in AXES if name in given}
         if "scheme" in axes:
             axes["scheme"] = _named_apart(axes["scheme"])
@@ -61,9 +76,13 @@ class Grid:
                 given[name] = plain(given[name])
         if "array" in given:
             given["array"] = _portable_array(given["array"])
+        if "demands" in given:
+            demands = RunOptions.check("demands", given["demands"])
+            given["demands"] = str(demands.absolute()) if isinstance(demands, Path) else demands
         if not (rounds := units.whole("--rounds", given.get("rounds", 0), 0)):
             given.pop("rounds", None)
-        grid = cls(given, axes, bool(rounds or given.get("exhaustive") or given.get("replay")))
+        played = rounds or given.get("exhaustive") or given.get("replay") or "demands" in given
+        grid = cls(given, axes, bool(played), codes)
         if "arrival_rate" in axes and not grid.simulated:
             raise InputError("--arrival-rate needs --rounds above 0: latency is only simulated.")
         for name, values in axes.items():  # each value is checked before any work is done
@@ -71,10 +90,10 @@ class Grid:
                 with suppress(LimitError):  # that point is reported, and the others go on
                     RunOptions.check(name, value)
         first, last = grid.points()[0], grid.points()[-1]
-        for point in (first, last) if grid.beside_placement else (first,):
+        for point in (first, last) if grid.beside_placement or codes else (first,):
             named = point.get("scheme") is not None
             with suppress(LimitError):
-                RunOptions.of(point | ({"placement": None} if named else {}))
+                RunOptions.of(as_limit(point) | ({"placement": None} if named else {}))
         return grid
 
     @property
@@ -83,22 +102,62 @@ class Grid:
         return "placement" in self.fixed and "scheme" in self.axes
 
     def points(self) -> list[dict[str, Any]]:
-        """A placement beside named schemes comes last, once for the options that it leaves open."""
+        """A placement or a code comes last, once for the options that it leaves open."""
         points = self._product(self.axes)
+        if "packets" in self.axes:
+            for point in points:
+                point["delivery"] = as_limit(point).get("delivery")
+            points = list(
+                {repr([point.get(name) for name in AXES]): point for point in points}.values()
+            )
         if self.beside_placement:
             axes = {n: v for n, v in self.axes.items() if n not in SET_BY_PLACEMENT}
             if len(self.axes.get("users", ())) == 1:
                 axes["users"] = self.axes["users"]
             points += self._product(axes)
-        return points
+        return self._with_codes(points) if self.codes else points
+
+    def _with_codes(self, named: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Named schemes are for the first code's users and files, unless those are given."""
+        design = {*self.axes, *self.fixed} & {*SET_BY_CODE} - {"users", "files"}
+        system = {"users": self.codes[0].users, "files": self.codes[0].files}
+        open_ = self._product({n: v for n, v in self.axes.items() if n not in SET_BY_CODE})
+        own = [{n: v for n, v in point.items() if n not in SET_BY_CODE} for point in open_]
+        points = [system | point for point in named] if design else []
+        return points + [point | {"code": code} for code in self.codes for point in own]
 
     def _product(self, axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
         choices = itertools.product(*axes.values())
         return [self.fixed | dict(zip(axes, choice, strict=True)) for choice in choices]
 
     def swept(self) -> list[str]:
-        own = {"scheme"} if self.beside_placement else set()
-        return [name for name, values in self.axes.items() if len(values) > 1 or name in own]
+        own = ["scheme"] * bool(self.beside_placement or self.codes)
+        return list(
+            dict.fromkeys([*(n for n, values in self.axes.items() if len(values) > 1), *own])
+        )
+
+
+def as_limit(point: Mapping[str, Any]) -> dict[str, Any]:
+    """A scheme that draws nothing at random takes a sweep's packets as its limit on pieces."""
+    if point.get("packets") is None or point.get("scheme") in (None, *SPREADING):
+        return dict(point)
+    delivery = None if point.get("delivery") in RANDOM_DELIVERIES else point.get("delivery")
+    return {**point, "packets": None, "max_subfiles": point["packets"], "delivery": delivery}
+
+
+def _taken_codes(given: dict[str, Any]) -> tuple[CheckedCode, ...]:
+    """Remove the codes from `code` and from among the schemes. Those of one name are numbered."""
+    listed = given.pop("code", []), given.get("scheme", [])
+    codes, schemes = ([*x] if isinstance(x, list | tuple) else [x] for x in listed)
+    if any(map(is_code, schemes)):
+        given["scheme"] = [scheme for scheme in schemes if not is_code(scheme)]
+        if not given["scheme"]:
+            del given["scheme"]
+    checked, seen = tuple(map(CheckedCode, [*codes, *filter(is_code, schemes)])), Counter[str]()
+    for code in checked:
+        seen[code.name] += 1
+        code.name += f" {seen[code.name]}" * (seen[code.name] > 1)
+    return checked
 
 
 def _portable_array(value: object) -> str | Array:

@@ -13,9 +13,9 @@ from placement.multicast import gain
 from placement.schemes import name_of
 from scenarios.fingerprint import file_digests
 from scenarios.floor import bound_columns
-from scenarios.grid import AXES, SET_BY_PLACEMENT
+from scenarios.grid import AXES, SET_BY_PLACEMENT, as_limit
 from sim.analysis import describe
-from sim.options import RunOptions, flag_of
+from sim.options import RunOptions, SystemOptions, flag_of
 from sim.simulation import Simulation
 from sim.system import System, build_system
 from sim.version import VERSION
@@ -38,6 +38,7 @@ COLUMNS = (
     *("multicast_bits", "multicast_latency_mean_s", "multicast_latency_p95_s"),
     *("multicast_link_utilisation", "array_name", "subfiles_limit"),
     *("requests", "lru_bits", "lru_latency_mean_s", "lru_latency_p95_s", "lru_link_utilisation"),
+    "packets",
 )
 #: What only a run on real bytes can tell.
 _MEASURED = (
@@ -73,7 +74,7 @@ def _remembered(kind: str, key: object, compute: Callable[[], _Value]) -> _Value
 def system_of(task: Task) -> tuple[System, RunOptions]:
     if task.options.get("placement") is not None and task.options.get("scheme") is not None:
         return system_of(task._replace(options=_beside_placement(task)))
-    options = RunOptions.of(task.options)
+    options = RunOptions.of(as_limit(task.options))
     if task.digests is not None:
         here = _remembered("digests", task.sweep, lambda: file_digests(task.options))
         for name in (name for name in here if here[name] != task.digests[name]):
@@ -82,9 +83,9 @@ def system_of(task: Task) -> tuple[System, RunOptions]:
                 "machine's. Copy it to the workers again."
             )
 
-    def workload(_: object, files: int) -> Workload:
-        key = task.sweep, files, [getattr(options, name) for name in _WORKLOAD_AXES]
-        return _remembered("workload", key, lambda: load_workload(options, files))
+    def workload(own: SystemOptions, files: int) -> Workload:
+        key = task.sweep, files, [getattr(own, name) for name in _WORKLOAD_AXES]
+        return _remembered("workload", key, lambda: load_workload(own, files))
 
     return build_system(options, workload), options
 
@@ -122,10 +123,13 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
             }
         placed = describe(system)
         _fill(row, vars(placed))
+        row["packets"] = row["packets"] or placed.packets
         row["array_name"] = placed.array and placed.array.name
         key = system.workload, problem.users, problem.cache, problem.activity
-        if not options.timed:
+        if not options.timed and system.demands is None and not system.user_caches:
             row |= _remembered("bound", key, lambda: bound_columns(problem))
+        if options.code and row["general_bound"] is not None:  # its placement may be coded
+            row |= {"bound": row["general_bound"], "bound_name": row["general_bound_name"]}
         row |= {"rounds": 0, "seed": options.seed, "expected_rate": system.expected_rate}
         row["gain"] = None if options.timed else gain(system.multicast_rate, system.expected_rate)
         if task.saved is not None and not options.timed and _same_design(task.saved, row):
@@ -142,12 +146,16 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
 
 
 def _fill(row: Row, values: Mapping[str, Any]) -> None:
-    row.update((name, values[name]) for name in COLUMNS if name in values and name != "top")
+    row.update(
+        (name, values[name])
+        for name in COLUMNS
+        if name in values and name not in ("top", "packets")
+    )
 
 
 def _same_design(saved: Row, row: Row) -> bool:
     rates = [(saved[name], row[name]) for name in ("analytic_rate", "expected_rate")]
-    return all(old is not None and math.isclose(old, new, rel_tol=1e-9) for old, new in rates)
+    return all(None not in pair and math.isclose(*pair, rel_tol=1e-9) for pair in rates)
 
 
 def kept_measurements(saved: Row, row: Row) -> bool:

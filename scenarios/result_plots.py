@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from placement.errors import InputError
 from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, log_axis, series_style
 from sim.results import PlaceResult, SimulationResult
 
@@ -26,6 +27,8 @@ def draw_shares(result: PlaceResult, figure: Figure) -> None:
     """A cell per file and level. In a large library, a column is the mean of a range of ranks."""
     from matplotlib.ticker import MaxNLocator
 
+    if not result.file_groups:
+        raise InputError("A code has no shares to plot. `explain` draws what its caches hold.")
     files, names = result.files, result.share_names()
     levels, row_of = len(names), {name: row for row, name in enumerate(names)}
     spaced = np.geomspace(1, files + 1, _MAX_COLUMNS) if files > 100 else np.arange(1, files + 2)
@@ -74,9 +77,13 @@ def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
     axes.plot(rounds, means, label=label, **series_style(0, marker="o" * (len(rounds) < 20)))
     timed = result.timed
     baseline = result.multicast_rate
+    if result.packets and result.delivery != "code" and result.analytic_rate is not None:
+        axes.axhline(
+            result.analytic_rate, label="limit of long files", **series_style(1, marker="")
+        )
     if result.multicast_bits is not None:
         baseline = result.multicast_bits / (8 * result.mean_file_bytes * result.rounds)
-    else:
+    elif result.expected_rate is not None:
         axes.axhline(result.expected_rate, label="expected rate", **series_style(1, marker=""))
     axes.axhline(baseline, label="plain multicast (no coding)", **MULTICAST_STYLE)
     if result.lru_bits is not None:

@@ -17,7 +17,7 @@ from scenarios.checkpoint import FORMAT_VERSION, Checkpoint, open_checkpoint
 from scenarios.drawing import save_figure
 from scenarios.fingerprint import as_json, file_digests, fingerprint
 from scenarios.floor import of_one_kind
-from scenarios.grid import PATHS, Grid
+from scenarios.grid import PATHS, Grid, as_limit
 from scenarios.point import COLUMNS, Row, Task, evaluate, kept_measurements, system_of
 from scenarios.sweep_plot import sweep_figures
 from scenarios.tables import write_csv
@@ -47,7 +47,8 @@ def run_sweep(
     progress: Progress | None = None,
 ) -> SweepResult:
     files = {name: Path(at) for name in PATHS if isinstance(at := grid.fixed.get(name), str)}
-    inputs = FrozenMap(as_json({"rounds": 0} | grid.fixed | grid.axes))
+    codes = {"code": [code.name for code in grid.codes]} if grid.codes else {}
+    inputs = FrozenMap(as_json({"rounds": 0} | grid.fixed | grid.axes | codes))
     with saved_pipes(files) as saved:
         fixed = grid.fixed | {name: str(path) for name, path in saved.items()}
         return _run(replace(grid, fixed=fixed), inputs, out, workers, look, progress)
@@ -105,17 +106,19 @@ def _notes(grid: Grid, sweep: str) -> tuple[str, ...]:
         if grid.beside_placement:
             return system_of(Task(0, points[-1], False, sweep))[0].notes
         system, options = system_of(Task(0, points[0], False, sweep))
-        if system.own:
+        if system.own or options.code:
             return system.notes
         near = [options]
         for name in ("users", "cache", "file_size", "scheme", "group_size", "max_subfiles"):
             for value in grid.axes.get(name, ())[1:]:
                 with suppress(LimitError):
-                    near.append(RunOptions.of(points[0] | {name: value}))
+                    near.append(RunOptions.of(as_limit(points[0] | {name: value})))
         readings = dict.fromkeys(note for other in near for note in other.readings)
         unused = [unused_flags(other, other.users) for other in near]
         everywhere = [note for note in unused[0] if all(note in other for other in unused)]
-        if not grid.simulated:
+        if not grid.simulated and "packets" in grid.axes:
+            everywhere.append("Random caches have no exact rate. Add --rounds to measure it.")
+        elif not grid.simulated:
             everywhere += no_effect(options, ["seed", "link_rate"], "without --rounds")
         return *system.workload.notes, *readings, *everywhere
     return ()
@@ -126,13 +129,13 @@ def _finish(
 ) -> int:
     """Give every task its row, and return how many were taken from those saved.
 
-    A user's function may have changed, so its points are always computed. A row that lacks
+    A user's function or code may have changed, so its points are always computed. A row that lacks
     columns gets them, and keeps its measurements if its design is still the same.
     """
     saved = {
         task.number: done.rows[task.number]
         for task in tasks
-        if task.number in done.rows and not isinstance(task.options.get("scheme"), OwnScheme)
+        if task.number in done.rows and not _is_own(task)
     }
     whole = {number for number, row in saved.items() if set(COLUMNS) <= set(row)}
     open_tasks = [t._replace(saved=saved.get(t.number)) for t in tasks if t.number not in whole]
@@ -146,6 +149,10 @@ def _finish(
         if progress:
             progress(count, len(tasks))
     return reused
+
+
+def _is_own(task: Task) -> bool:
+    return isinstance(task.options.get("scheme"), OwnScheme) or "code" in task.options
 
 
 def evaluate_all(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[int, Row]]:

@@ -13,6 +13,7 @@ import numpy as np
 from placement.bounds import applies_to
 from scenarios import timed_plots
 from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, Draw, log_axis, series_style
+from sim.kinds import RANDOM_DELIVERIES
 from sim.units import show_bytes
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ AXIS_LABELS = {
     "size_spread": "spread of file sizes (σ of their logarithm)",
     "activity": "share of users who are active",
     "planned_activity": "share of active users that the placement assumes",
+    "packets": "packets per file",
     "link_rate": "link rate (bit/s)",
     "arrival_rate": "requests per second per user",
     "window": "window (s)",
@@ -45,7 +47,7 @@ def sweep_figures(
     rows: Rows, swept: Sequence[str], title: str | None, x: str | None
 ) -> dict[str, Draw]:
     """`rates`, and for timed runs `latency`, and `saving` if the window is swept."""
-    rows = [row for row in rows if row["analytic_rate"] is not None]
+    rows = [row for row in rows if row["multicast_rate"] is not None]
     numeric = [name for name in reversed(swept) if name not in ("scheme", "delivery", "seed")]
     numeric.sort(key=lambda name: name != "cache")
     x = x or max(numeric, key=lambda name: len(_split(rows, [name])), default="scheme")
@@ -77,6 +79,8 @@ def _label(row: Mapping[str, Any], names: Sequence[str]) -> str:
         )
         return f"{name.replace('_', ' ')} {shown}"
 
+    if row["delivery"] == "code" or (row["scheme"] == "best" and row["packets"]):
+        names = [name for name in names if name != "delivery"]  # it is no choice of the user's
     return ", ".join(one(name, row[name]) for name in names)
 
 
@@ -137,10 +141,28 @@ def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]
         style = series_style(index)
         xs, rates = _along(rows, x, "analytic_rate")
         at, means, lows, highs = _along(rows, x, "measured_rate", "ci95_low", "ci95_high")
-        shown = _curve(axes, x, xs, rates, style)
+        if rows[0]["delivery"] in RANDOM_DELIVERIES:  # what is measured is the curve
+            limit: dict[str, Any] = {"color": style["color"], "linewidth": 0.8, "linestyle": ":"}
+            _curve(axes, x, xs, rates, limit)
+            keys["limit of gcc with\nmany packets"] = Line2D([], [], c="0.3", lw=0.8, ls=":")
+            xs, rates = (at, means) if at else (xs, rates)
+        elif x == "packets":  # the limit on pieces comes with rounding
+            xs, rates = _along(rows, x, "expected_rate")
+        if rows[0]["delivery"] != "code":
+            shown = _curve(axes, x, xs, rates, style)
+        else:
+            shown = style = style | {
+                "marker": "*",
+                "markersize": 11,
+                "markerfacecolor": style["color"],
+                "linestyle": "",
+            }
+            axes.plot(xs, rates, zorder=3, **shown)
         legend[name or "analytic"] = Line2D([], [], **style if at else shown)
         xs, rates, expected = _along(rows, x, "analytic_rate", "expected_rate")
-        if any(e - r > 0.02 * max(rates) for e, r in zip(expected, rates, strict=True)):
+        if x != "packets" and any(
+            e - r > 0.02 * max(rates) for e, r in zip(expected, rates, strict=True)
+        ):
             thin: dict[str, Any] = {"linewidth": 0.6, "marker": ".", "markersize": 3}
             dash = "" if x in _CATEGORIES else "-"
             axes.plot(xs, expected, color=style["color"], linestyle=dash, **thin)
@@ -209,7 +231,7 @@ def _draw_bound(axes: Axes, rows: Rows, x: str) -> dict[str, Any]:
 
 def _keep_in_scale(axes: Axes, rows: Rows) -> None:
     """Let a rate that rounding has blown up run off the top, and say how far it goes."""
-    usual = max((max(row["analytic_rate"], row["multicast_rate"]) for row in rows), default=0)
+    usual = max((max(row["analytic_rate"] or 0, row["multicast_rate"]) for row in rows), default=0)
     highest = max((row["expected_rate"] or 0 for row in rows), default=0)
     if 0 < 2 * usual < highest:
         axes.set_ylim(0, 1.5 * usual)

@@ -19,7 +19,7 @@ _TRIMMING_SAVES, _BEST_SAVES = 0.01, 0.05
 
 
 def advice(system: System) -> tuple[str, ...]:
-    now = None if system.scheme == BEST else rate_after_rounding(system)
+    now = None if system.scheme == BEST or system.packets else rate_after_rounding(system)
     if not now:
         return ()
     best = _quick_best(system)

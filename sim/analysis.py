@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from placement.arrays.model import Array
 from placement.bounds import lower_bounds
-from placement.errors import LimitError
+from placement.errors import InputError, LimitError
 from placement.model import Placement, run_ends
 from placement.multicast import gain
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
@@ -35,7 +36,7 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
     most, means = zip(*map(subfile_summary, design.placements.values()), strict=True)
     used = max(placement.memory(problem.sizes) for placement in design.placements.values())
     expected = rate_after_rounding(system)
-    return PlaceResult(
+    placed = PlaceResult(
         users=problem.users,
         files=problem.files,
         cache=problem.cache,
@@ -51,7 +52,7 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
         multicast_rate=system.multicast_rate,
         gain=gain(system.multicast_rate, expected),
         gap=largest.gap,
-        uncoded_rate=system.uncoded.analytic_rate,
+        uncoded_rate=system.unicast_rate,
         trimmed_rate=system.trimmed_rate,
         subfiles_max=max(most),
         subfiles_mean=means[0],
@@ -65,6 +66,16 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
         dropped_share=system.workload.dropped_share,
         notes=(*system.notes, *notes),
         version=VERSION,
+        packets=system.packets,
+        user_caches=system.user_caches,
+    )
+    if system.packets is None:
+        return placed
+    placed = replace(
+        placed, subfiles_max=system.packets, subfiles_mean=float(system.packets), gap=None
+    )
+    return (
+        replace(placed, file_groups=(), cache_used=problem.cache) if system.options.code else placed
     )
 
 
@@ -82,8 +93,10 @@ def rate_after_rounding(system: System) -> float | None:
 
 def bounds_of(system: System) -> BoundsResult:
     problem = system.problem
+    if system.user_caches:
+        raise InputError("The bounds are for caches of one size. Give --cache, not --user-caches.")
     bounds = FrozenMap(lower_bounds(problem))
-    design = ("scheme", "delivery", "planned_activity", "group_size", "max_subfiles")
+    design = ("scheme", "delivery", "planned_activity", "group_size", "max_subfiles", "packets")
     notes = *system.notes, *no_effect(system.options, design, "on the bounds")
     return BoundsResult(problem.users, problem.files, problem.cache, bounds, notes, VERSION)
 

@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from delivery.seam import Demands
 from placement.model import Ints
+from placement.random_caches import lacking_users
 from sim.link import Link
 from sim.options import RunOptions
 from sim.pooling import BulkServer
 from sim.queues import Pool
 from sim.traffic import Traffic
+
+if TYPE_CHECKING:
+    from sim.system import System
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,27 @@ def multicast_server(
     link = Link(options.link_rate)
     pool = Pool(traffic, options.window, bits / link.rate)
     return BulkServer(pool, users, link, options.window, partial(each_file, bits))
+
+
+class SameRounds:
+    """What plain multicast and unicast would send for the rounds that are played."""
+
+    def __init__(self, system: System) -> None:
+        self.multicast = self.unicast = 0
+        #: The bits of each file that the users with a cache of at most so many files lack.
+        self._layers = [(system.caches[0], system.uncached_bits)]
+        self._caches = np.array(system.caches)
+        if system.user_caches:
+            rising, layers = sorted(system.caches), lacking_users(system.problem, system.caches)
+            self._layers = [
+                (rising[j - 1], np.rint(x * system.mean_bits).astype(np.int64)) for j, x in layers
+            ]
+
+    def add(self, demands: Demands) -> None:
+        for cache, bits in self._layers:
+            some = self._caches[demands.user] <= cache
+            lacking = Demands(
+                demands.rounds, demands.round[some], demands.user[some], demands.file[some]
+            )
+            self.multicast += int(each_file(bits, lacking).sum())
+            self.unicast += int(each_request(bits, lacking).sum())

@@ -63,6 +63,13 @@ def memory_needed(system: System) -> float:
     return caches + servers + working
 
 
+def _for_packets(system: System, caches: float) -> float:
+    """The caches with their lists, the library twice, and a round."""
+    sizes, users = system.workload.library.sizes, system.problem.users
+    listed = 50.0 * users * (system.packets or 0) * (system.problem.cache + users / 10 + 10)
+    return caches + listed + 2.0 * float(sizes.sum()) + 3.0 * users * float(sizes.max())
+
+
 def check_tables(system: System) -> None:
     """Refuse subfiles that are too many to index.
 
@@ -101,8 +108,9 @@ def check_memory(system: System, copies: int) -> None:
     least = (1 if may_share else problem.users) * problem.cache * system.mean_bits / 8
     needed = least + 2.0 * float(system.workload.library.sizes.max())
     if copies * needed <= free:
-        check_tables(system)
-        needed = memory_needed(system)
+        if system.packets is None:
+            check_tables(system)
+        needed = memory_needed(system) if system.packets is None else _for_packets(system, least)
     if copies * needed > free:
         fix = "Use smaller files, a smaller --cache or fewer --users."
         if needed <= free:
@@ -118,7 +126,7 @@ def check_memory(system: System, copies: int) -> None:
 def rounding_note(system: System) -> list[str]:
     """A note if rounding to whole bits costs over 1%."""
     analytic, expected = system.analytic_rate, system.expected_rate
-    if expected <= analytic * (1 + _ROUNDING_LOSS) + 1e-12:
+    if analytic is None or expected is None or expected <= analytic * (1 + _ROUNDING_LOSS) + 1e-12:
         return []
     larger = "larger files" if _sized(system) else "a larger --file-size"
     return [
@@ -145,7 +153,7 @@ def _advice(
     instead: a file in L pieces loses fewer than L − 1 bits to the server.
     """
     options = system.options
-    if system.own or system.array or system.scheme == BEST:
+    if system.own or system.array or system.packets or system.scheme == BEST:
         return ""
     stand_in = _slow_to_place(system)
     scheme = "popularity-first" if stand_in else options.scheme
@@ -155,9 +163,11 @@ def _advice(
             continue
         trial = system.with_flags(scheme=scheme, max_subfiles=limit)
         with suppress(InputError):
-            rate = trial.analytic_rate
+            rate = trial.design.rate(trial.problem)
             # The factor 0.7 leaves room for the lower rate that `optimal` may reach.
-            loss = (limit - 1) * cost_per_bit / 0.7 if stand_in else trial.expected_rate - rate
+            loss = (
+                (limit - 1) * cost_per_bit / 0.7 if stand_in else (trial.expected_rate or 0) - rate
+            )
             if loss > _ROUNDING_LOSS * rate or memory_needed(trial) > free:
                 continue
             if rate + loss >= below:

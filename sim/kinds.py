@@ -16,6 +16,8 @@ from placement.errors import InputError
 from placement.limits import MAX_FILES, MAX_USERS
 from sim import units
 
+RANDOM_DELIVERIES = ("colouring", "gcc")
+
 
 class Kind(NamedTuple):
     """`check` takes the flag and a value, and gives the value parsed."""
@@ -92,6 +94,8 @@ def _scheme(flag: str, value: Any) -> object:
 
     if isinstance(value, OwnScheme):
         return value
+    if hasattr(value, "deliver"):
+        raise InputError("A linear code is given as code=, not as scheme=.")
     if callable(value):
         return OwnScheme.of(value)
     name = _choice(scheme_names(), flag, value)
@@ -103,7 +107,40 @@ def _delivery(flag: str, value: object) -> object:
         return value
     from delivery.messages import DELIVERIES, MERGED
 
-    return _choice([*DELIVERIES, MERGED], flag, value)
+    return _choice([*DELIVERIES, MERGED, *RANDOM_DELIVERIES], flag, value)
+
+
+def _code(flag: str, value: object) -> object:
+    from delivery.linear.code import CheckedCode
+
+    return value if isinstance(value, CheckedCode) else CheckedCode(value)
+
+
+def _packets(flag: str, value: object) -> int:
+    from delivery.linear.code import MAX_PACKETS
+
+    return units.whole(flag, value, 1, MAX_PACKETS)
+
+
+def _caches(flag: str, value: Any) -> tuple[units.CacheSize, ...]:
+    sizes = value.split(",") if isinstance(value, str) else value
+    if not hasattr(sizes, "__len__") or not len(sizes):
+        raise units.refuse(flag, value, "a cache size for each user, such as 1,2,4")
+    return tuple(units.cache_size(flag, size) for size in sizes)
+
+
+def _demands(flag: str, value: Any) -> object:
+    if _is_path(value):
+        return path(flag, value)
+    table = value.to_numpy() if hasattr(value, "to_numpy") else value
+    table = table.tolist() if hasattr(table, "tolist") else table
+    try:
+        rows = [[] if isinstance(row, str) else list(row) for row in table]
+    except TypeError:
+        rows = []
+    if len({*map(len, rows)}) != 1 or not rows[0]:
+        raise units.refuse(flag, value, "a file, or a row per round with a rank or name per user")
+    return rows
 
 
 _count = partial(units.whole, least=1)
@@ -133,3 +170,7 @@ PATH = Kind(path, "PathName")
 COUNTS = Kind(_counts, "PathName | ArrayLike | Mapping[str, float]")
 SHARES = Kind(_shares, "PathName | ArrayLike | Mapping[str, ArrayLike]")
 ARRAY = Kind(_array, "PathName | ArrayLike")
+CODE = Kind(_code, "Code")
+PACKETS = Kind(_packets, "int")
+CACHES = Kind(_caches, "str | Sequence[float | str]")
+DEMANDS = Kind(_demands, "PathName | ArrayLike")

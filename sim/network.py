@@ -33,7 +33,18 @@ class Blueprint(Protocol):
     def batch(self) -> int:
         """How many ordinary rounds are played together, to spread the cost of each call."""
 
+    @property
+    def cache_bits(self) -> int:
+        """What the fullest cache should hold."""
+
+    @property
+    def missing_bits(self) -> Ints:
+        """About the load of a lone request for each file."""
+
     def engine(self, read: Read) -> Engine: ...
+
+    def load_range(self, files: int, may_idle: bool) -> tuple[int, int]:
+        """Limits on the load of a round in which each user asks for one of the first `files`."""
 
     def formula_bits(self, demands: Demands) -> Ints:
         """Entry [b, a]: the load that audience a should cause in round b."""

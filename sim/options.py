@@ -18,12 +18,14 @@ from sim.kinds import nearest as nearest
 from sim.kinds import path as path
 
 if TYPE_CHECKING:
+    from delivery.linear.code import CheckedCode
     from placement.arrays.model import Array
     from placement.model import Floats
     from placement.schemes import Scheme
     from sim.labelled import NamedShares
 
 MAX_JOBS = 256
+PYTHON_ONLY = "(no flag)"
 SYSTEM, INPUT, READING, DESIGN = "The system", "Input files", "Reading them", "The design"
 ROUNDS, TIMED = "The rounds", "Timed runs"
 
@@ -39,6 +41,8 @@ class Option(NamedTuple):
 
 
 def flag_of(name: str) -> str:
+    if name == "code":
+        return "code="
     return "--" + name.replace("_", "-")
 
 
@@ -119,7 +123,7 @@ class SystemOptions(_Options):
         DESIGN,
         "NAME",
         kinds.DELIVERY,
-        "ccs, mccs, trimmed, or merged (one broadcast for all).",
+        "ccs, mccs, trimmed or merged; with --packets, colouring (its default) or gcc.",
         "ccs",
     )
     placement: Path | NamedShares | None = _option(
@@ -140,6 +144,17 @@ class SystemOptions(_Options):
     max_subfiles: int | None = _option(
         DESIGN, "L", kinds.COUNT, "Choose levels and user groups so that no file has over L pieces."
     )
+
+    packets: int | None = _option(
+        DESIGN,
+        "B",
+        kinds.PACKETS,
+        "Cut files into B packets, and let each user draw its own at random.",
+    )
+    user_caches: tuple[units.CacheSize, ...] | None = _option(
+        DESIGN, "SIZES", kinds.CACHES, "With --packets: a cache size for each user, as 1,2,4."
+    )
+    code: CheckedCode | None = _option(DESIGN, PYTHON_ONLY, kinds.CODE, "Your own linear code.")
 
     popularity: Path | Floats | dict[str, float] | None = _option(
         INPUT, "FILE", kinds.COUNTS, "A table of names and counts, or a bare column."
@@ -212,6 +227,12 @@ class RunOptions(SystemOptions):
         kinds.SWITCH,
         "Send every multiset of demands once, weighted by its probability.",
     )
+    demands: Path | list[list[Any]] | None = _option(
+        ROUNDS,
+        "FILE",
+        kinds.DEMANDS,
+        "The rounds to play: a row each, with a rank or name per user.",
+    )
     no_bytes: bool = _option(
         ROUNDS, "", kinds.SWITCH, "Count bits by the formula, and move and check none."
     )
@@ -235,6 +256,7 @@ class RunOptions(SystemOptions):
         return self.replay or self.arrival_rate is not None
 
 
+_DESIGN = ("placement", "array", "group_size", "max_subfiles")
 _CONFLICTS = [
     ("popularity", "trace", "both give the popularity"),
     ("popularity", "zipf", "both give the popularity"),
@@ -250,6 +272,20 @@ _CONFLICTS = [
     ("array", "group_size", "both say who is served together"),
     ("exhaustive", "arrival_rate", "both give the demands"),
     ("exhaustive", "replay", "both give the demands"),
+    *(
+        ("demands", other, "both give the demands")
+        for other in ("exhaustive", "arrival_rate", "replay")
+    ),
+    *(
+        ("code", other, "both give the design")
+        for other in (*_DESIGN, "scheme", "delivery", "cache", "packets", "planned_activity")
+    ),
+    *(("packets", other, "both say how files are cut") for other in _DESIGN),
+    ("user_caches", "cache", "both give the cache size"),
+    *(
+        ("user_caches", other, "cannot be combined: timed runs need equal caches")
+        for other in ("arrival_rate", "replay")
+    ),
 ]
 _NEEDS = {
     "item_column": ("popularity", "trace"),
@@ -261,6 +297,7 @@ _NEEDS = {
     "time_unit": ("trace",),
     "user_column": ("trace",),
     "time_column": ("trace",),
+    "user_caches": ("packets",),
     "replay": ("trace",),
     "train": ("replay",),
     "window": ("arrival_rate", "replay"),

@@ -16,7 +16,7 @@ from placement.errors import InputError
 from sim import capacity, units
 from sim.advice import advice
 from sim.analysis import describe
-from sim.options import SystemOptions, nearest
+from sim.options import SystemOptions, flag_of, nearest
 from sim.results import BroadcastResult, DecodeResult, PackResult
 from sim.system import build_system
 from sim.table_setup import Setup
@@ -26,6 +26,11 @@ from sim.workload import find_names
 def pack_library(
     options: SystemOptions, out: Path, force: bool, advise: bool = False
 ) -> PackResult:
+    if listed := {"packets", "code"} & options.given:
+        raise InputError(
+            f"pack does not take {flag_of(min(listed))}: the stored formats hold levels and "
+            "arrays, not lists of packets. Use simulate, or pack with --scheme best."
+        )
     if options.library is None:
         raise InputError("pack needs --library: the folder of files to cache.")
     if lies_in(out, options.library):
@@ -48,7 +53,7 @@ def pack_library(
         **vars(replace(placed, advice=advice(system) if advise else ())),
         plan=str(out / "plan.json"),
         caches=tuple(map(str, caches)),
-        cache_bits=max(int(layout.cache_bits.sum()) for layout in layouts.values()),
+        cache_bits=setup.cache_bits,
     )
 
 

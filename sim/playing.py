@@ -46,15 +46,16 @@ def play(
     if workers.executor is None:
         records: Iterator[Records] = map(Network(setup).play, (part.demands for part in again))
     else:
-        message = pickle.dumps(setup)
+        import cloudpickle  # a user's code may be defined in a notebook
+
+        message = cloudpickle.dumps(setup)
         records = workers.in_order(_play_there, ((message, part.demands) for part in again))
     return zip(parts, records, strict=True)
 
 
-def count(
-    setup: Blueprint, blocks: Iterable[Rounds], cache_bits: int
-) -> Iterator[tuple[Rounds, Records]]:
+def count(setup: Blueprint, blocks: Iterable[Rounds]) -> Iterator[tuple[Rounds, Records]]:
     """Like `play`, but the bits are the formula's, and no byte moves."""
+    cache_bits = setup.cache_bits
     for block in blocks:
         bits = setup.formula_bits(block.demands) if block.bits is None else block.bits[:, None]
         yield block, Records(block.demands, bits, bits, np.zeros(len(bits), np.int64), cache_bits)

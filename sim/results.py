@@ -96,7 +96,8 @@ class PlaceResult(Result):
     delivery: str
     activity: float
     mean_file_bytes: float
-    analytic_rate: float
+    #: It is None only for a code, or for unequal caches, where it is too large to compute.
+    analytic_rate: float | Any
     gap: float | None
     uncoded_rate: float
     trimmed_rate: float | None
@@ -115,6 +116,8 @@ class PlaceResult(Result):
     gain: float | None = None
     array: ArrayInfo | None = None
     subfiles_limit: int | None = None
+    packets: int | None = None
+    user_caches: tuple[float, ...] | None = None
     #: Sentences on flags that do better, if they were asked for. It is no JSON key.
     advice: tuple[str, ...] = field(default=(), repr=False)
 
@@ -155,7 +158,8 @@ class SimulationResult(PlaceResult):
     measured_bits: int
     measured_rate: float
     ci95: tuple[float, float]
-    expected_rate: float = field(kw_only=True)
+    #: It is None only for random caches, and for a code with too many demands.
+    expected_rate: float | Any = field(kw_only=True)
     cache_bits: int
     exhaustive: bool
     latency_mean_s: float | None
@@ -184,10 +188,38 @@ class SimulationResult(PlaceResult):
     lru_link_utilisation: float | None = None
     lru_overloaded: bool | None = None
     requests: int = 0
+    given_demands: bool = False
 
     @property
     def timed(self) -> bool:
-        return self.multicast_bits is not None
+        return self.overloaded is not None
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """A demand in which a user cannot get these packets of its file. All count from 0."""
+
+    demand: tuple[int, ...]
+    user: int
+    packets: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class VerifyResult(Result):
+    """A linear code, tried on real bytes. `memory` and the rates are in files."""
+
+    verdict: Literal["pass", "fail"]
+    memory: float
+    worst_rate: float
+    average_rate: float
+    demands_checked: int
+    exhaustive: bool
+    counterexample: Counterexample | None
+    worst_demand: tuple[int, ...]
+    multicast_rate: float
+    gain: float | None
+    notes: tuple[str, ...]
+    version: str
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,14 @@ class Stream(IntEnum):
     SIZES = 3
     TRAINING = 4  # the traffic that `best` fits itself to
     WARMING = 5  # what each LRU cache holds at first
+    CACHES = 6  # one per user
+    HARD_DEMANDS = 7
+
+
+def seed_sequence(seed: int, stream: Stream, index: int = 0) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(int(stream), index))
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
-    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
+    sequence = seed_sequence(seed, stream, index)
     return np.random.Generator(np.random.PCG64DXSM(sequence))  # NumPy's choice for many streams

@@ -10,20 +10,29 @@ import simpy
 
 from delivery.seam import Demands
 from placement.model import MERGED, Floats
+from placement.multicast import gain
 from sim import capacity
 from sim.analysis import describe
-from sim.baselines import Figures
-from sim.demands import Alike, alike_users, all_demands, drawn_demands, exhaustive_rounds
+from sim.baselines import Figures, SameRounds
+from sim.code_systems import CodeSystem
+from sim.demands import (
+    BLOCK,
+    Alike,
+    Block,
+    alike_users,
+    all_demands,
+    drawn_demands,
+    exhaustive_rounds,
+)
 from sim.fitting import is_fitted
 from sim.link import Link
-from sim.network import Records
+from sim.network import Blueprint, Records
 from sim.options import RunOptions
 from sim.playing import Rounds, count, play
 from sim.results import Checks, SimulationResult, Verdict
 from sim.round_log import LOG_COLUMNS as LOG_COLUMNS
 from sim.round_log import RoundLog
 from sim.system import System
-from sim.table_setup import Setup
 from sim.timed import TimedRun
 from sim.verdict import Tally
 from sim.workers import Workers
@@ -48,10 +57,10 @@ class Simulation:
             capacity.check_memory(system, max(workers.local, 1))
         #: What is worth knowing before a long run starts.
         self.warnings = capacity.rounding_note(system)
-        self._setup, self._link = Setup.of(system, options.seed), Link(options.link_rate)
-        possible = problem.files if options.replay else int((problem.popularity > 0).sum())
-        loads = self._setup.load_range(possible, options.timed or problem.activity < 1)
-        self._tally = Tally(system.expected_rate * system.mean_bits, *loads)
+        self._setup, self._link = system.blueprint(options.seed), Link(options.link_rate)
+        self._tally = _tally_for(system, options, self._setup)
+        exact = system.demands is None and system.expected_rate is not None
+        self._same = None if exact or options.timed or options.exhaustive else SameRounds(system)
         self._log = log and RoundLog(log, problem.users, system.mean_bits, options.exhaustive)
         self._progress: Progress | None = None
 
@@ -60,7 +69,19 @@ class Simulation:
         if self._options.timed:
             return self._result(self._timed())
         self._link.env.run(self._link.env.process(self._back_to_back()))
-        return self._result(Figures().keys("uncoded") | {"overloaded": None})
+        return self._result(Figures().keys("uncoded") | {"overloaded": None} | self._baselines())
+
+    def _baselines(self) -> dict[str, Any]:
+        """Where the rounds have no exact mean, the gain rests on what was measured."""
+        system, tally, same = self._system, self._tally, self._same
+        keys: dict[str, Any] = {}
+        if same:
+            keys = {"multicast_bits": same.multicast, "uncoded_bits": same.unicast}
+        if same and system.demands is not None:
+            keys["gain"] = gain(same.multicast, tally.bits)
+        elif system.expected_rate is None:
+            keys["gain"] = gain(system.multicast_rate, tally.mean() / system.mean_bits)
+        return keys
 
     def _back_to_back(self) -> Generator[simpy.Event, None, None]:
         """Users make their next demand as soon as the last broadcast has ended."""
@@ -72,17 +93,23 @@ class Simulation:
                 yield link.send(bits)
             if not self._options.exhaustive:
                 link.latencies.add(np.repeat(loads / link.rate, block.demands.counts()))
+            if self._same:
+                self._same.add(block.demands)
             self._record(records, starts, block.weights)
 
     def _played(self, blocks: Iterable[Rounds]) -> Iterator[tuple[Rounds, Records]]:
-        if not self._options.no_bytes:
-            return play(self._setup, blocks, self._workers)
-        fullest = max(whole.cache_bits() for whole in self._system.whole_bits.values())
-        return count(self._setup, blocks, fullest)
+        if self._options.no_bytes:
+            return count(self._setup, blocks)
+        return play(self._setup, blocks, self._workers)
 
     def _demands(self) -> Iterator[Rounds]:
         options, problem = self._options, self._system.problem
-        if options.exhaustive:
+        blocks: Iterable[Block]
+        if (given := self._system.demands) is not None:
+            blocks = map(
+                Block, np.split(given[: self._rounds], range(BLOCK, self._rounds or 0, BLOCK))
+            )
+        elif options.exhaustive:
             blocks = all_demands(problem, _alike(self._system))
         else:
             blocks = drawn_demands(problem, options.rounds, options.seed)
@@ -106,8 +133,7 @@ class Simulation:
 
     def _result(self, timing: dict[str, Any]) -> SimulationResult:
         options, link, tally = self._options, self._link, self._tally
-        agrees = None if options.timed else tally.mean_agrees()
-        checks = Checks(tally.failures == 0, tally.wrong_lengths == 0, agrees)
+        checks = Checks(tally.failures == 0, tally.wrong_lengths == 0, tally.mean_agrees())
         verdict: Verdict = "fail" if False in vars(checks).values() else "pass"
         if options.no_bytes:
             checks, verdict = Checks(None, None, None), "unchecked"
@@ -127,6 +153,7 @@ class Simulation:
             ci95=(low / unit, high / unit),
             cache_bits=tally.cache_bits,
             exhaustive=options.exhaustive,
+            given_demands=options.demands is not None,
             latency_mean_s=link.latencies.mean(),
             latency_p95_s=link.latencies.percentile(95),
             link_utilisation=link.utilisation(),
@@ -150,13 +177,28 @@ class Simulation:
         ]
 
 
+def _tally_for(system: System, options: RunOptions, setup: Blueprint) -> Tally:
+    """The mean is tested only where rounds are independent draws, and it is known exactly."""
+    problem, expected = system.problem, system.expected_rate
+    drawn = not options.timed and system.demands is None
+    possible = int((problem.popularity > 0).sum()) if drawn else problem.files
+    low, high = setup.load_range(possible, not drawn or problem.activity < 1)
+    if isinstance(system, CodeSystem) and system.every_load is not None:
+        high = max(high, int(system.every_load[1].max()))
+    return Tally(expected * system.mean_bits if drawn and expected is not None else None, low, high)
+
+
 def _alike(system: System) -> Alike:
     design = system.design
-    return alike_users(design.user_groups, system.delivery == MERGED, design.array is not None)
+    return alike_users(
+        design.user_groups, system.delivery == MERGED, bool(design.array or system.packets)
+    )
 
 
 def _round_count(system: System, options: RunOptions) -> int | None:
     """None for a whole replay. Too many exhaustive rounds are refused before any long search."""
+    if system.demands is not None:
+        return min(len(system.demands), options.rounds if "rounds" in options.given else 10**12)
     if not options.exhaustive:
         return None if options.replay and "rounds" not in options.given else options.rounds
     if not {"max_subfiles", "group_size", "array"} & options.given and system.scheme != "best":

@@ -13,18 +13,15 @@ import numpy as np
 from placement.arrays.model import Array
 from placement.best import BEST, natural_limit
 from placement.distinct import pass_work
-from placement.errors import InputError
 from placement.groups import Design
-from placement.model import MAX_USERS, Ints, Placement, Problem
+from placement.model import Ints, Placement, Problem
 from placement.multicast import multicast_rate
 from placement.rounding import WholeBits, whole_bits
 from placement.schemes import name_of
-from sim import units
 from sim.designs import choose_design
-from sim.given_array import valid_array
+from sim.network import Blueprint
 from sim.options import SystemOptions
-from sim.own_placement import by_rank, own_design, read_placement
-from sim.unused import no_effect, unused_flags
+from sim.table_setup import Setup
 from sim.workload import Workload, load_workload
 
 _QUICK_WORK = 4e9  # about a fifth of a second
@@ -41,10 +38,25 @@ class System:
     notes: tuple[str, ...]
     own: Design | None = None
     array: Array | None = None
+    #: The rounds to play, if they are given: a row of files by rank for each, with −1 for idle.
+    demands: Ints | None = None
+    user_caches: tuple[float, ...] | None = None
 
     @property
     def scheme(self) -> str:
         return "custom" if self.own else name_of(self.options.scheme)
+
+    @property
+    def packets(self) -> int | None:
+        """The packets of a file, if caches and messages are listed packet by packet."""
+        return None
+
+    @property
+    def caches(self) -> tuple[float, ...]:
+        return self.user_caches or (self.problem.cache,) * self.problem.users
+
+    def blueprint(self, seed: int) -> Blueprint:
+        return Setup.of(self, seed)
 
     @property
     def budget_bits(self) -> int:
@@ -86,7 +98,7 @@ class System:
         return natural if self.array is None else self.array.packets + 2
 
     @cached_property
-    def analytic_rate(self) -> float:
+    def analytic_rate(self) -> float | None:
         return self.design.rate(self.problem)
 
     @cached_property
@@ -98,13 +110,17 @@ class System:
         return self.design.changed(lambda size, _: self.whole_bits[size].placement())
 
     @cached_property
-    def expected_rate(self) -> float:
+    def expected_rate(self) -> float | None:
         """The exact average rate after rounding to whole bits."""
         return self.rounded_design().rate(self.problem)
 
     @cached_property
     def multicast_rate(self) -> float:
-        return multicast_rate(self.problem)
+        return multicast_rate(self.uncoded.problem)
+
+    @cached_property
+    def unicast_rate(self) -> float:
+        return self.uncoded.design.rate(self.uncoded.problem)
 
     def with_flags(self, **changes: Any) -> System:
         """The system that these other values of its options give."""
@@ -130,8 +146,9 @@ class System:
     def uncoded(self) -> System:
         """The same users and caches with `most-popular` and `ccs`."""
         plain = replace(self.options, scheme="most-popular", group_size=None, max_subfiles=None)
-        problem = replace(self.problem, delivery="ccs")
-        return replace(self, options=plain, problem=problem, own=None, array=None)
+        cache = min(self.problem.cache, self.problem.files)  # a code may store more
+        problem = replace(self.problem, delivery="ccs", cache=cache)
+        return System(plain, self.workload, problem, self.mean_bits, self.notes)
 
     @cached_property
     def uncached_bits(self) -> Ints:
@@ -144,43 +161,6 @@ class System:
 def build_system(
     options: SystemOptions, load: Callable[[SystemOptions, int], Workload] = load_workload
 ) -> System:
-    own, users, files = read_placement(options), options.users, options.files
-    if own is not None:
-        users = users if "users" in options.given else own.placement.users
-        files = files if "files" in options.given else len(own.placement.row_of)
-    array = (
-        None
-        if options.array is None
-        else valid_array(options.array, options.encoding, options.sheet)
-    )
-    if array is not None and "users" not in options.given:
-        users = units.whole("The number of columns in --array", array.columns, 1, MAX_USERS)
-    workload = load(options, files)
-    notes = [*workload.notes, *options.readings, *unused_flags(options, users)]
-    file_bytes = workload.library.sizes
-    files, mean_bytes = len(file_bytes), float(file_bytes.mean())
-    equal = file_bytes.min() == file_bytes.max()
-    sizes = np.broadcast_to(1.0 if equal else file_bytes / mean_bytes, files)  # and so read-only
-    cache, given = options.cache.in_files(files, mean_bytes), None
-    if array is not None:
-        notes += array.notes
-        if "cache" not in options.given:
-            cache = files * array.for_users(users).cached_part
-    if own is not None:
-        placement, more = by_rank(own, workload)
-        notes += more
-        given = own_design(placement, users, options.group_size or users, options.delivery)
-        needed = placement.memory(sizes)
-        if "cache" in options.given and needed > cache * (1 + 1e-6):
-            raise InputError(
-                f"--placement stores {needed:.6g} files per user, more than --cache {cache:g}. "
-                "Drop --cache: the placement sets it."
-            )
-        if needed < cache * (1 - 1e-6):
-            notes += no_effect(options, ["cache"], f"here: --placement sets M = {needed:.6g}")
-        cache = needed
-    elif cache > files * (1 + 1e-12):
-        notes.append(f"A cache of {cache:g} files is larger than the library, and holds all of it.")
-    cache = float(files) if cache > files * (1 - 1e-14) else cache
-    problem = Problem(users, workload.popularity, sizes, cache, options.delivery, options.activity)
-    return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given, array)
+    from sim.building import build  # it builds the subclasses of `System` too
+
+    return build(options, load)

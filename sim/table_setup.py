@@ -75,6 +75,14 @@ class Setup:
         by_shelf = SHELF_BYTES // (largest * together)
         return max(min(DECODE_BYTES // largest, DECODE_ROWS // rows, by_shelf, _MAX_BATCH), 1)
 
+    @property
+    def cache_bits(self) -> int:
+        return max(int(layout.cache_bits.sum()) for layout in self.layouts.values())
+
+    @property
+    def missing_bits(self) -> Ints:
+        return 8 * self.library.sizes - self.seating.layout_of(0).cache_bits
+
     def formula_bits(self, demands: Demands | Ints) -> Ints:
         """Entry [b, a]: the load that the formula gives for audience a in round b."""
         users = sum(self.user_groups)

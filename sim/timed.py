@@ -19,13 +19,13 @@ from sim.arrivals import arrivals, traffic_of
 from sim.baselines import Figures, each_request, multicast_server
 from sim.batching import Server
 from sim.link import Link
+from sim.network import Blueprint
 from sim.options import RunOptions
 from sim.playing import Rounds
 from sim.pooling import BulkServer, Load
 from sim.queues import OneEach, Pool
 from sim.seeds import Stream
 from sim.system import System
-from sim.table_setup import Setup
 from sim.traffic import Arrivals, Traffic, in_order
 
 MAX_WARMED = 10_000_000  # users × files, for LRU caches without a training part
@@ -37,15 +37,14 @@ class TimedRun:
     The verdict confirms that each batch had exactly those bits.
     """
 
-    def __init__(self, system: System, options: RunOptions, setup: Setup, link: Link) -> None:
+    def __init__(self, system: System, options: RunOptions, setup: Blueprint, link: Link) -> None:
         self._system, self._options, self._users = system, options, system.problem.users
         requests = system.workload.replay
         self._replay = requests and traffic_of(requests, options, self._users)
         self._served: list[int] | None = None
         self._file_bits = 8 * system.workload.library.sizes
-        missing = self._file_bits - setup.seating.layout_of(0).cache_bits
         self._server = self._like_the_design(
-            link, missing, lambda d: setup.formula_bits(d).sum(axis=1)
+            link, setup.missing_bits, lambda d: setup.formula_bits(d).sum(axis=1)
         )
 
     def rounds(self, batches: int | None) -> Iterator[Rounds]:
@@ -120,7 +119,7 @@ class TimedRun:
     def _overloaded(self, system: System, server: Server | BulkServer) -> bool:
         """With Poisson arrivals, queues grow for ever unless full batches outpace each user."""
         options = self._options
-        if options.arrival_rate is None or isinstance(server, BulkServer):
+        if options.arrival_rate is None or isinstance(server, BulkServer) or system.packets:
             return server.fell_behind()
         full = system.rounded_design().rate(replace(system.problem, activity=1.0))
         return options.arrival_rate * full * system.mean_bits >= options.link_rate

@@ -43,6 +43,10 @@ def _rules(options: SystemOptions, users: int) -> Iterator[tuple[list[str], str]
         if options.exhaustive:
             yield ["rounds"], "with --exhaustive, which plays every demand once"
             yield ["link_rate"], "on the rates, and --exhaustive measures no latency"
-        draws = not options.exhaustive and not (options.replay and options.arrival_rate is None)
-        if not draws and (options.library is not None or options.no_bytes):
+        draws = (
+            not options.exhaustive
+            and options.demands is None
+            and not (options.replay and options.arrival_rate is None)
+        )
+        if not draws and not options.packets and (options.library is not None or options.no_bytes):
             yield ["seed"], "here: neither the demands nor the files are drawn"

@@ -49,9 +49,9 @@ class MeanTest:
 class Tally:
     """Totals in whole numbers, so that they do not depend on how the rounds were divided."""
 
-    def __init__(self, expected_bits: float, low: int, high: int) -> None:
+    def __init__(self, expected_bits: float | None, low: int, high: int) -> None:
         self._expected, self._range = expected_bits, (low, high)
-        self._test = MeanTest(expected_bits, low, high)
+        self._test = MeanTest(expected_bits or 0.0, low, high)
         self.rounds = self.decoded = self.failures = self.wrong_lengths = self.cache_bits = 0
         self.bits = self._squares = 0
         self._weighted: float | None = None
@@ -60,7 +60,8 @@ class Tally:
     def add(self, records: Records, weights: Floats | None = None) -> None:
         loads = records.bits.sum(axis=1)
         if weights is None:
-            self._test.add(loads)
+            if self._expected is not None:
+                self._test.add(loads)
             means = (self.bits + loads.cumsum(dtype=np.float64)) / (
                 self.rounds + np.arange(1, len(loads) + 1)
             )
@@ -88,7 +89,7 @@ class Tally:
         if self._weighted is not None:
             return self._weighted, self._weighted
         if self.rounds == 1:
-            return self._range
+            return self._range[0], max(self._range[1], self.bits)
         from scipy.special import stdtrit
 
         n = self.rounds
@@ -96,7 +97,9 @@ class Tally:
         half = float(stdtrit(n - 1, 0.975)) * math.sqrt(variance / n)
         return self.mean() - half, self.mean() + half
 
-    def mean_agrees(self) -> bool:
+    def mean_agrees(self) -> bool | None:
+        if self._expected is None:
+            return None
         if self._weighted is None:
             return self._test.agrees()
         noise = 1e-13 * self._range[1]

@@ -124,7 +124,7 @@ def test_flags_keywords_and_registries_stay_in_step(capsys):
     for kind in (keywords.RunKeywords, keywords.SweepKeywords):
         assert set(kind.__annotations__) == set(RunOptions.names())
     flags = {flag.name: flag.help for flag in commands.commands["simulate"].params}
-    assert set(flags) - {"log", "plot", "jobs", "as_json"} == set(RunOptions.names())
+    assert set(flags) - {"log", "plot", "jobs", "as_json"} == set(RunOptions.names()) - {"code"}
     assert all(name in flags["scheme"] for name in SCHEMES)
     assert all(name in flags["delivery"] for name in DELIVERIES)
     assert all(name in commands.commands["run"].help for name in example_names())

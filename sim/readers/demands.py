@@ -1,0 +1,65 @@
+"""Read a table of demands: a row per round, and a column per user."""
+
+import re
+from pathlib import Path
+
+from placement.errors import InputError
+from sim.readers.cells import filled, name_of
+from sim.readers.header import is_remark
+from sim.readers.notes import Skipped, bad_row
+from sim.readers.results import Column
+from sim.readers.sheet import Row, open_sheet
+from sim.readers.sniff import DECLARATION
+
+_USER = re.compile(r"(user|u|client|cache|receiver|k|d)[\W_]*\d+\W?", re.IGNORECASE)
+_ROUND = re.compile(r"|#|rounds?|slot|t|time|index", re.IGNORECASE)
+_WHOLE = re.compile(r"(\d+)[.,]0+")
+
+
+def read_rounds(
+    path: Path, encoding: str | None, sheet: Column
+) -> tuple[list[int], list[list[str]], list[str]]:
+    """The rows' numbers, their cells, and notes. A row of blank cells is a round of idle users."""
+    with open_sheet(path, encoding, several=True, sheet=sheet) as table:
+        rows = [(0, table.header)] if table.header else []
+        for block in table.blocks(Skipped()):
+            rows += (row for row in block.numbered() if _is_round(row[1], table.separator))
+        notes, first = list(table.notes), 0
+        head = next((i for i, (_, cells) in enumerate(rows[:5]) if _is_header(cells)), None)
+        head = 0 if table.header else head
+        if head is not None:
+            notes.append(f"Row {max(rows[head][0], 1)} of --demands is the header.")
+            first = int(bool(_ROUND.fullmatch(rows[head][1][0].strip())))
+            width, rows = len(rows[head][1]), rows[head + 1 :]
+        if not any(filled(cells) for _, cells in rows):
+            raise InputError("it has no demands. Give a row per round, with a rank for each user.")
+        if head is None:
+            width = max(len(cells) for _, cells in rows)
+        for number, cells in rows:
+            if filled(cells[width:]) or (len(cells) < width and table.separator is not None):
+                raise bad_row(
+                    number,
+                    f"it has {len(cells)} cells where others have {width}. Give one for each "
+                    "user, with 0 if it is idle.",
+                )
+        return [number for number, _ in rows], [_cells(row, first, width) for row in rows], notes
+
+
+def _is_round(cells: list[str], separator: str | None) -> bool:
+    if len(cells) < 2 and not filled(cells):
+        return False
+    remark = is_remark(cells) or (cells[0] == "#" and not _is_header(cells))
+    return not remark and not DECLARATION.fullmatch((separator or "").join(cells))
+
+
+def _is_header(cells: list[str]) -> bool:
+    first, *others = (cell.strip() for cell in cells)
+    numbered = all(map(_USER.fullmatch, others)) and len({*others}) == len(others)
+    if _ROUND.fullmatch(first):
+        return bool(others) and (numbered or first.lower().startswith("round"))
+    return numbered and bool(_USER.fullmatch(first))
+
+
+def _cells(row: Row, first: int, width: int) -> list[str]:
+    cells = [name_of(cell) for cell in (row[1] + [""] * width)[first:width]]
+    return [whole[1] if (whole := _WHOLE.fullmatch(cell)) else cell for cell in cells]
