@@ -3,7 +3,16 @@
 import importlib
 import sys
 
-NAMES = ("coding", "arrays", "optimisers", "scaling", "stored_files", "trace_count", "parallel")
+NAMES = (
+    "coding",
+    "arrays",
+    "linear",
+    "optimisers",
+    "scaling",
+    "stored_files",
+    "trace_count",
+    "parallel",
+)
 
 
 def _line(what: str, value: float, relation: str, target: float) -> str:

@@ -84,3 +84,21 @@ def network_of(**options: Any) -> tuple[Network, Ints]:
     if network.play(demands).failures.any():
         raise RuntimeError("a file was decoded wrongly")
     return network, demands
+
+
+def rounds_of(rounds: int = 8, **options: Any) -> Callable[[], object]:
+    """A job that plays so many new rounds of 1 MiB files, on a network that has run for a while."""
+    system = build_system(SystemOptions.of({"zipf": 0, "file_size": 1 << 20} | options))
+    network = Network(system.blueprint(0))
+    blocks = drawn_demands(system.problem, 10**9, 0)
+    parts = (
+        part for block in blocks for part in block.demands.reshape(-1, rounds, options["users"])
+    )
+
+    def play() -> None:
+        if network.play(next(parts)).failures.any():
+            raise RuntimeError("a file was decoded wrongly")
+
+    for _ in range(system.problem.files // 20 + 1):
+        play()
+    return play
