@@ -1,4 +1,4 @@
-"""The errors that every layer raises. They live in the lowest package so that all can."""
+"""The errors and the warning. They live in the lowest package so that every layer can use them."""
 
 
 class InputError(ValueError):
@@ -11,3 +11,7 @@ class LimitError(InputError):
 
 class DamagedError(Exception):
     """Stored or received bytes are not what was written; the command exits with 1."""
+
+
+class CodedCacheWarning(UserWarning):
+    """Something that a user should know before the result is there. The command prints it."""

@@ -29,7 +29,7 @@ Load = Callable[[SystemOptions, int], Workload]
 def build(options: SystemOptions, load: Load) -> System:
     rounds = read_demands(options) if isinstance(options, RunOptions) else None
     if rounds is not None:
-        options = _fixed(options, "users", rounds.users, "--demands has {:,} users")
+        options = fixed_by(options, "users", rounds.users, "--demands has {:,} users")
     if options.code is not None:
         system = _with_code(options, load)
     elif options.packets is not None:
@@ -44,7 +44,7 @@ def build(options: SystemOptions, load: Load) -> System:
     return replace(system, demands=rounds.by_rank(system.workload), notes=notes)
 
 
-def _fixed(options: SystemOptions, name: str, value: int, source: str) -> SystemOptions:
+def fixed_by(options: SystemOptions, name: str, value: int, source: str) -> SystemOptions:
     """The options, with a number that an input fixes."""
     if name in options.given and getattr(options, name) != value:
         given = f"{flag_of(name)} is {getattr(options, name):,}"
@@ -66,8 +66,8 @@ def _in_whole_packets(options: SystemOptions, packets: int) -> SystemOptions:
 def _with_code(options: SystemOptions, load: Load) -> System:
     code = options.code
     assert code is not None
-    options = _fixed(options, "users", code.users, "The code has {:,} users")
-    options = _fixed(options, "files", code.files, "The code has {:,} files")
+    options = fixed_by(options, "users", code.users, "The code has {:,} users")
+    options = fixed_by(options, "files", code.files, "The code has {:,} files")
     options = _in_whole_packets(options, code.packets)
     plain = _with_shares(replace(options, cache=units.CacheSize(0, "files")), load)
     if plain.problem.files != code.files:
@@ -90,7 +90,9 @@ def _with_packets(options: SystemOptions, load: Load) -> System:
     if "delivery" in options.given and options.delivery not in RANDOM_DELIVERIES:
         raise InputError(f"With --packets, --delivery is {' or '.join(RANDOM_DELIVERIES)}.")
     if options.user_caches:
-        options = _fixed(options, "users", len(options.user_caches), "--user-caches has {:,} sizes")
+        options = fixed_by(
+            options, "users", len(options.user_caches), "--user-caches has {:,} sizes"
+        )
         options = replace(options, cache=units.CacheSize(0, "files"))
     options = _in_whole_packets(options, packets)
     plain = _with_shares(replace(options, delivery="ccs"), load)

@@ -48,8 +48,9 @@ class GivenDemands:
                 ranks.append(int(text) - 1 if is_rank else -1)
             else:
                 row, user = np.argwhere(self.cells == index)[0].tolist()
+                where = f"--demands, row {self.rows[row]}" if self.rows else "--demand"
                 raise InputError(
-                    f"--demands, row {self.rows[row]}, user {user + 1}: {text!r} is no rank from "
+                    f"{where}, user {user + 1}: {text!r} is no rank from "
                     f"1 to {files:,}, and no file's name, such as {workload.name(0)!r}. Blank or 0 "
                     "is idle; --files sets the number of files."
                 )
@@ -70,6 +71,11 @@ def read_demands(options: RunOptions) -> GivenDemands | None:
 
     numbers, rows, notes = read_rounds(given, options.encoding, options.sheet)
     return _of_rows(rows, numbers, tuple(notes))
+
+
+def one_demand(cells: list[Any], workload: Workload) -> Ints:
+    demand: Ints = _of_rows([cells], []).by_rank(workload)[0]
+    return demand
 
 
 def _of_rows(

@@ -24,6 +24,8 @@ class Kind(NamedTuple):
 
     check: Callable[[str, Any], Any]
     annotation: str
+    #: The names to choose from, for the help.
+    choices: Callable[[], list[str]] | None = None
 
 
 def nearest(word: object, choices: Collection[str]) -> str:
@@ -162,10 +164,11 @@ LINK_RATE = Kind(units.link_rate, "float | str")
 SWITCH = Kind(partial(_typed, bool, "true or false"), "bool")
 COLUMN = Kind(partial(_typed, str | int, "a column's name, or its number from 1"), "str | int")
 SHEET = Kind(partial(_typed, str | int, "a sheet's name, or its number from 1"), "str | int")
+TEXT = Kind(partial(_typed, str, "text"), "str")
 ENCODING = Kind(partial(_typed, str, "the name of an encoding"), "str")
 TIME_UNIT = Kind(partial(_choice, ("s", "ms", "us", "ns", "ticks")), "str")
 DELIVERY = Kind(_delivery, "str")
-SCHEME = Kind(_scheme, "str | SchemeFunction")
+SCHEME = Kind(_scheme, "str | SchemeFunction", scheme_names)
 PATH = Kind(path, "PathName")
 COUNTS = Kind(_counts, "PathName | ArrayLike | Mapping[str, float]")
 SHARES = Kind(_shares, "PathName | ArrayLike | Mapping[str, ArrayLike]")

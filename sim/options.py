@@ -39,6 +39,11 @@ class Option(NamedTuple):
     meaning: str
     default: str = ""
 
+    def described(self) -> str:
+        return self.meaning + (
+            f" One of {', '.join(self.kind.choices())}." if self.kind.choices else ""
+        )
+
 
 def flag_of(name: str) -> str:
     if name == "code":

@@ -300,6 +300,9 @@ class SweepResult(Result):
     swept: tuple[str, ...]
     notes: tuple[str, ...]
     points: tuple[Mapping[str, Any], ...]
+    #: How it is plotted. These are no JSON keys.
+    x: str | None = field(default=None, repr=False)
+    mathtext: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -314,3 +317,7 @@ class ReproduceResult(Result):
     passing_points: int
     verdict: Literal["pass", "fail"]
     version: str
+    #: The numbers of each figure, by its name. It is no JSON key.
+    rows: Mapping[str, tuple[Mapping[str, Any], ...]] = field(
+        default_factory=lambda: FrozenMap({}), repr=False
+    )

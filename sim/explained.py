@@ -1,0 +1,110 @@
+"""The result of `explain`. Users, files, messages and subscripts count from 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sim.results import Result
+
+#: The names of the pieces that are XORed.
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A file's pieces are listed in the order in which they are cut from it."""
+
+    name: str
+    file: int
+    bits: int
+
+
+@dataclass(frozen=True)
+class UserCache:
+    """An item is one piece or, in a coded placement, an XOR of several."""
+
+    user: int
+    items: tuple[Names, ...]
+    bits: int
+
+
+@dataclass(frozen=True)
+class Message:
+    """`bits` are sent. `zeros` says how many of them pad each operand."""
+
+    number: int
+    text: str
+    operands: Names
+    bits: int
+    zeros: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The bits `start` to `end` of a message are not sent. They are the XOR of those of others."""
+
+    number: int
+    text: str
+    operands: Names
+    start: int
+    end: int
+    rebuilt_from: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A user gets a piece as the XOR of these messages and these items of its cache."""
+
+    user: int
+    piece: str
+    messages: tuple[int, ...]
+    cached: tuple[Names, ...]
+
+    @property
+    def fails(self) -> bool:
+        return not self.messages and not self.cached
+
+    @property
+    def is_stored(self) -> bool:
+        return not self.messages and self.cached == ((self.piece,),)
+
+
+@dataclass(frozen=True)
+class ExplainResult(Result):
+    """One round, step by step. `rate` and `verdict` are from playing it on real bytes."""
+
+    users: int
+    files: int
+    cache: float
+    scheme: str
+    delivery: str
+    mean_file_bytes: float
+    demand: tuple[int, ...]
+    naming: str
+    pieces: tuple[Piece, ...]
+    caches: tuple[UserCache, ...]
+    messages: tuple[Message, ...]
+    left_out: tuple[LeftOut, ...]
+    steps: tuple[Step, ...]
+    measured_bits: int
+    rate: float
+    multicast_rate: float
+    uncoded_rate: float
+    verdict: Literal["pass", "fail"]
+    notes: tuple[str, ...]
+    version: str
+
+    def operands(self) -> dict[int, Names]:
+        """Those of each message by its number, whether it is sent or left out."""
+        sent = {message.number: message.operands for message in self.messages}
+        return sent | {message.number: message.operands for message in self.left_out}
+
+
+def xor_text(names: Names) -> str:
+    return " ⊕ ".join(names)
+
+
+def letter(file: int) -> str:
+    """A for the file of rank 1."""
+    return chr(ord("A") + file - 1)
