@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from placement.subfiles import subfile_bounds
-from scenarios.drawing import RATE_LABEL, log_axis, series_style
+from scenarios.drawing import RATE_LABEL, Draw, Target, add_legend, log_axis, panels, series_style
 from scenarios.point import Row, Task
 from scenarios.published import GENIE_BOUNDS, STEP_POPULARITY
-from scenarios.sweep_plot import AXIS_LABELS, add_legend, draw_rates
+from scenarios.sweep_plot import AXIS_LABELS, draw_rates
 from sim.analysis import bounds_of, describe
 from sim.options import SystemOptions
 from sim.system import build_system
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 ZIPF: dict[str, Any] = {"users": 6, "files": 10, "zipf": 1.5}
 STEP: dict[str, Any] = {"users": 12, "popularity": STEP_POPULARITY}
@@ -53,20 +51,20 @@ def rate_tasks(name: str, rounds: int) -> Iterator[Task]:
         yield Task(number, options, rounds > 0 and cache in on_bytes, sweep)
 
 
-def draw_rate_figure(name: str, rows: list[Row], figure: Figure) -> None:
+def draw_rate_figure(name: str, rows: list[Row], figure: Target) -> None:
     """The whole range, and beside it the small caches where the schemes differ most."""
-    figure.set_size_inches(13, 5)
+    both = panels(figure, 2, 2, (13, 5))
     series = {
         label: [row for row in rows if (row["scheme"], row["delivery"]) == curve]
         for label, curve in _CURVES.items()
     }
     small = {label: [r for r in own if 0.75 <= r["cache"] <= 4.25] for label, own in series.items()}
-    for axes, shown in zip(figure.subplots(1, 2), (series, small), strict=True):
+    for axes, shown in zip(both, (series, small), strict=True):
         legend = draw_rates(axes, shown, "cache")
         axes.set_xlabel(AXIS_LABELS["cache"])
     axes.set_title("small caches")
     axes.set_ylim(bottom=0.8 * min(row["bound"] for own in small.values() for row in own))
-    figure.axes[0].set_title(RATE_FIGURES[name][0])
+    both[0].set_title(RATE_FIGURES[name][0])
     add_legend(figure, legend)
 
 
@@ -81,15 +79,15 @@ def bound_rows() -> list[Row]:
     return rows
 
 
-def draw_bounds(rows: list[Row], figure: Figure) -> None:
-    figure.set_size_inches(13, 4.8)
+def draw_bounds(rows: list[Row], figure: Target) -> None:
+    both = panels(figure, 2, 2, (13, 4.8))
     names = [*GENIE_BOUNDS, "pooled", "uncoded-placement", "popularity-first"]
     labels = {
         "genie-groups": "genie-groups\n(not valid in general)",
         "popularity-first": "popularity-first (achieved)",
     }
     legend: dict[str, Any] = {}
-    for axes, shown in zip(figure.subplots(1, 2), (names, GENIE_BOUNDS), strict=True):
+    for axes, shown in zip(both, (names, GENIE_BOUNDS), strict=True):
         for index, name in enumerate(shown):
             points = [(row["cache"], row[name]) for row in rows if row[name] is not None]
             line = axes.plot(
@@ -97,8 +95,8 @@ def draw_bounds(rows: list[Row], figure: Figure) -> None:
             )
             legend[labels.get(name, name)] = line[0]
         axes.set(xlabel=AXIS_LABELS["cache"], ylabel=RATE_LABEL, ylim=(0, None))
-    figure.axes[0].set_title("Lower bounds: 6 users, 10 files, Zipf 1.5")
-    figure.axes[1].set_title("the genie bounds alone")
+    both[0].set_title("Lower bounds: 6 users, 10 files, Zipf 1.5")
+    both[1].set_title("the genie bounds alone")
     add_legend(figure, legend)
 
 
@@ -119,9 +117,8 @@ def subpacketization_rows() -> list[Row]:
     return rows
 
 
-def draw_subpacketization(rows: list[Row], figure: Figure) -> None:
-    figure.set_size_inches(9, 6.5)
-    top, bottom = figure.subplots(2, 1, sharex=True)
+def draw_subpacketization(rows: list[Row], figure: Target) -> None:
+    top, bottom = panels(figure, 2, 1, (9, 6.5))
     legend: dict[str, Any] = {}
     for axes, column in ((top, "subfiles_max"), (bottom, "subfiles_mean")):
         for index, exponent in enumerate(_EXPONENTS):
@@ -137,3 +134,8 @@ def draw_subpacketization(rows: list[Row], figure: Figure) -> None:
     top.set(title="Subfiles under popularity-first: 10 users, 20 files", ylabel="most per file")
     bottom.set(xlabel=AXIS_LABELS["cache"], ylabel="mean per file")
     add_legend(figure, legend)
+
+
+def drawing_of(name: str, rows: list[Row]) -> Draw:
+    others = {"bounds": draw_bounds, "subpacketization": draw_subpacketization}
+    return partial(others[name], rows) if name in others else partial(draw_rate_figure, name, rows)

@@ -17,7 +17,7 @@ from scenarios.sweep import evaluate_all
 from scenarios.tables import write_csv
 from sim.analysis import bounds_of, describe
 from sim.options import SystemOptions
-from sim.results import ReproduceResult
+from sim.results import FrozenMap, ReproduceResult
 from sim.simulation import Progress
 from sim.system import build_system
 from sim.version import VERSION
@@ -69,6 +69,7 @@ def reproduce_paper(
             *(len(pairs), matching, len(verdicts), passing),
             "pass" if (matching, passing) == (len(pairs), len(verdicts)) else "fail",
             VERSION,
+            FrozenMap({name: tuple(map(FrozenMap, rows)) for name, (rows, _) in plots.items()}),
         )
         report.write_text("\n".join(_report(result, rounds, placements, genie)), encoding="utf-8")
     return result

@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from placement.errors import InputError
-from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, log_axis, series_style
+from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, Target, log_axis, panels, series_style
 from sim.results import PlaceResult, SimulationResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MAX_COLUMNS = 1000
 
@@ -23,7 +18,7 @@ def _title(result: PlaceResult) -> str:
     )
 
 
-def draw_shares(result: PlaceResult, figure: Figure) -> None:
+def draw_shares(result: PlaceResult, figure: Target, title: str | None = None) -> None:
     """A cell per file and level. In a large library, a column is the mean of a range of ranks."""
     from matplotlib.ticker import MaxNLocator
 
@@ -41,7 +36,7 @@ def draw_shares(result: PlaceResult, figure: Figure) -> None:
             totals[used, column] += (end - rank) * np.array(list(group.shares.values()))
             rank, column = end, column + (end == edges[column + 1])
     shares = totals / np.diff(edges)
-    axes = figure.add_subplot()
+    (axes,) = panels(figure)
     mesh = axes.pcolormesh(
         edges - 0.5,
         np.arange(levels + 1) - 0.5,
@@ -62,16 +57,16 @@ def draw_shares(result: PlaceResult, figure: Figure) -> None:
             axes.text(
                 file + 1, level, f"{shares[level, file]:.2f}", ha="center", va="center", c=colour
             )
-    axes.set(title=_title(result), xlabel="file, by rank of popularity")
+    axes.set(title=title or _title(result), xlabel="file, by rank of popularity")
     if result.array:
         axes.set_yticks(range(levels), ["at the server", f"cut by\n{result.array.name}", "whole"])
     else:
         axes.set_ylabel("level (users who store each subfile)")
-    figure.colorbar(mesh, label="share of the file")
+    axes.figure.colorbar(mesh, ax=axes, label="share of the file")
 
 
-def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
-    axes = figure.add_subplot()
+def draw_running_mean(result: SimulationResult, figure: Target, title: str | None = None) -> None:
+    (axes,) = panels(figure)
     rounds, means = zip(*result.running_mean, strict=True)
     label = "weighted sum so far" if result.exhaustive else "measured mean so far"
     axes.plot(rounds, means, label=label, **series_style(0, marker="o" * (len(rounds) < 20)))
@@ -95,5 +90,6 @@ def draw_running_mean(result: SimulationResult, figure: Figure) -> None:
         axes.errorbar(rounds[-1], means[-1], bar, c="black", capsize=4, ls="", label="95% interval")
     if result.rounds >= 100 and not result.exhaustive:
         log_axis(axes, "x")
-    axes.set(title=f"{_title(result)} ({result.verdict})", xlabel="rounds", ylabel=RATE_LABEL)
+    title = title or f"{_title(result)} ({result.verdict})"
+    axes.set(title=title, xlabel="rounds", ylabel=RATE_LABEL)
     axes.legend()

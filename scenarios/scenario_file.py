@@ -12,7 +12,7 @@ from scenarios.grid import PATHS
 from sim.options import RunOptions, check_names
 
 EXAMPLES = Path(__file__).parent / "examples"
-_OTHER_KEYS = ("title", "x", "format", "jobs", "scheduler", "out")
+_OTHER_KEYS = ("title", "mathtext", "x", "format", "jobs", "scheduler", "out")
 
 
 def example_names() -> list[str]:

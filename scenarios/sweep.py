@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -37,6 +38,7 @@ class Presentation:
     formats: tuple[str, ...] = ("png",)
     title: str | None = None
     x: str | None = None
+    mathtext: bool = False
 
 
 def run_sweep(
@@ -62,14 +64,17 @@ def _run(
     look: Presentation,
     progress: Progress | None,
 ) -> SweepResult:
-    x = look.x.replace("-", "_") if look.x else None
-    if x is not None and x not in grid.axes:
-        hint = nearest(x, grid.axes) if grid.axes else "Give it a list of values."
-        raise InputError(f"--x {x!r} is no option of this sweep. {hint}")
+    x = axis_of(look.x, grid.axes)
+    if look.mathtext and look.title:
+        from scenarios.lettering import check_mathtext
+
+        check_mathtext(look.title)
     sweep = secrets.token_hex(8)
     notes = _notes(grid, sweep)  # bad input files are refused before the folder is touched
     if out is None and (x is not None or len(look.formats) > 1):
         notes += ("--x and --format have no effect on this table: only --out writes a plot.",)
+    if look.mathtext and not look.title:
+        notes += ("--mathtext has no effect without --title.",)
     digests = file_digests(grid.fixed)
     remote = digests if not workers.local else None
     tasks = [
@@ -90,13 +95,24 @@ def _run(
             tuple(grid.swept()),
             notes,
             tuple(map(FrozenMap, rows)),
+            x,
+            look.mathtext,
         )
         if out is not None:
-            _write(result, out, look.formats, x)
+            _write(result, out, look.formats)
     if reused:
         note = f"Reused {reused:,} of {len(tasks):,} points, which were saved in {out}."
         result = replace(result, notes=(*notes, note))
     return result
+
+
+def axis_of(x: str | None, options: Collection[str]) -> str | None:
+    """The option that the user chose for the horizontal axis."""
+    name = x.replace("-", "_") if x else None
+    if name is not None and name not in options:
+        hint = nearest(name, options) if options else "Give it a list of values."
+        raise InputError(f"--x {name!r} is no option of this sweep. {hint}")
+    return name
 
 
 def _notes(grid: Grid, sweep: str) -> tuple[str, ...]:
@@ -162,11 +178,12 @@ def evaluate_all(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[int,
     return workers.as_done(evaluate, tasks)
 
 
-def _write(result: SweepResult, out: Path, formats: Sequence[str], x: str | None) -> None:
+def _write(result: SweepResult, out: Path, formats: Sequence[str]) -> None:
     with Outputs(force=True) as outputs:
         write_csv(outputs.draft(out / "results.csv"), COLUMNS, result.points)
         text = json.dumps(result.to_dict(), indent=1) + "\n"
         outputs.draft(out / "results.json").write_text(text, encoding="ascii")
-        for name, draw in sweep_figures(result.points, result.swept, result.title, x).items():
-            for kind in formats:
-                save_figure(draw, outputs.draft(out / f"{name}.{kind}"), kind)
+        figures = sweep_figures(result.points, result.swept, result.title, result.x)
+        for (name, draw), kind in itertools.product(figures.items(), formats):
+            mathtext = result.title if result.mathtext else None
+            save_figure(draw, outputs.draft(out / f"{name}.{kind}"), kind, mathtext)

@@ -12,13 +12,22 @@ import numpy as np
 
 from placement.bounds import applies_to
 from scenarios import timed_plots
-from scenarios.drawing import MULTICAST_STYLE, RATE_LABEL, Draw, log_axis, series_style
+from scenarios.drawing import (
+    MULTICAST_STYLE,
+    RATE_LABEL,
+    Draw,
+    Target,
+    add_title,
+    log_axis,
+    panels,
+    series_style,
+)
+from scenarios.drawing import add_legend as add_legend
 from sim.kinds import RANDOM_DELIVERIES
 from sim.units import show_bytes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 Rows = Sequence[Mapping[str, Any]]
 #: Draws named series against an option, and returns the legend's entries.
@@ -53,7 +62,7 @@ def sweep_figures(
     x = x or max(numeric, key=lambda name: len(_split(rows, [name])), default="scheme")
     others = [name for name in reversed(swept) if name != x]
     lines = [name for name in others if name in ("scheme", "delivery")] or others[:1]
-    panels = _split(rows, [name for name in others if name not in lines])
+    parts = _split(rows, [name for name in others if name not in lines])
     figures: dict[str, _Panel] = {"rates": draw_rates}
     if any(row["uncoded_latency_mean_s"] is not None for row in rows):
         # Batches are not full, so neither the analytic rate nor the bounds apply to them.
@@ -66,7 +75,7 @@ def sweep_figures(
             _label(rows[0], [n for n in fixed if rows[0][n] is not None]) if rows else "No point"
         )
     return {
-        name: partial(_figure, panel, panels, lines, x, title) for name, panel in figures.items()
+        name: partial(_figure, panel, parts, lines, x, title) for name, panel in figures.items()
     }
 
 
@@ -92,35 +101,29 @@ def _split(rows: Rows, names: Sequence[str]) -> dict[str, Rows]:
 
 
 def _figure(
-    panel: _Panel, panels: dict[str, Rows], lines: list[str], x: str, title: str, figure: Figure
+    panel: _Panel, parts: dict[str, Rows], lines: list[str], x: str, title: str, figure: Target
 ) -> None:
-    if len(panels) > _MAX_PANELS:
-        title += f" (the first {_MAX_PANELS} of {len(panels)} panels)"
-    shown = list(panels.items())[:_MAX_PANELS]
+    if len(parts) > _MAX_PANELS:
+        title += f"\n(the first {_MAX_PANELS} of {len(parts)} panels)"
+    shown = list(parts.items())[:_MAX_PANELS]
     columns = max(len(shown), 1) if len(shown) <= 3 else 2 if len(shown) == 4 else 3
-    height = math.ceil(len(shown) / columns)
-    if len(shown) > 1:
-        figure.set_size_inches(4 * columns + 2.5, 3.4 * height + 0.8)
+    inches = 4 * columns + 2.5, 3.4 * math.ceil(len(shown) / columns) + 0.8
+    every = panels(figure, len(shown), columns, inches if len(shown) > 1 else None)
     legend: dict[str, Any] = {}
-    for index, (name, rows) in enumerate(shown, start=1):
-        axes = figure.add_subplot(height, columns, index)
+    for axes, (name, rows) in zip(every, shown, strict=True):
         legend |= panel(axes, _split(rows, lines or ["scheme"] * (x != "scheme")), x)
         axes.set_title(name)
-        if axes.get_xlabel():
+        if panel is timed_plots.draw_saving:  # it has its own horizontal axis
             continue
         axes.set_xlabel(AXIS_LABELS.get(x, x.replace("_", " ")))
         values = [row[x] for row in rows if row[x] is not None]
         if x in ("scheme", "delivery"):
-            axes.tick_params(axis="x", labelrotation=20)
+            for label in axes.get_xticklabels():  # this also writes them, for `lettered` to find
+                label.set_rotation(20)
         elif values and min(values) > 0 and max(values) >= 50 * min(values) and x != "cache":
             log_axis(axes, "x")
-    figure.suptitle(textwrap.fill(title, 80), x=0.02, horizontalalignment="left")
+    add_title(figure, title)
     add_legend(figure, legend)
-
-
-def add_legend(figure: Figure, entries: Mapping[str, Any]) -> None:
-    columns = math.ceil(len(entries) / (4 * figure.get_figheight())) or 1
-    figure.legend(list(entries.values()), list(entries), loc="outside right center", ncols=columns)
 
 
 def _along(rows: Rows, x: str, *names: str) -> list[list[Any]]:
