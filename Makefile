@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench wheel
+.PHONY: run test lint stubs bench wheel
 
 run: .venv/has-base
 	@$(BIN)/codedcache simulate
@@ -15,6 +15,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+stubs: .venv/has-base
+	$(BIN)/python .ci/write_stubs.py codedcache
 
 bench: .venv/has-test
 	@$(BIN)/python -m benchmarks

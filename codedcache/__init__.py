@@ -9,19 +9,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from codedcache import siblings as _siblings  # noqa: F401 (a check that must come first)
-from placement.errors import DamagedError, InputError, LimitError
+from placement.errors import CodedCacheWarning, DamagedError, InputError, LimitError
 from sim.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from codedcache.api import array, bounds, broadcast, decode, pack, place, simulate, verify
-    from codedcache.sweeps import compare, reproduce, run
-    from delivery.linear.code import Code
-    from placement.model import Placement, Problem
-    from sim.results import (
+    from codedcache.results import (
         ArrayResult,
         BoundsResult,
         BroadcastResult,
         DecodeResult,
+        ExplainResult,
         PackResult,
         PlaceResult,
         ReproduceResult,
@@ -29,14 +26,32 @@ if TYPE_CHECKING:
         SweepResult,
         VerifyResult,
     )
+    from codedcache.signatures import (
+        array,
+        bounds,
+        broadcast,
+        compare,
+        decode,
+        explain,
+        pack,
+        place,
+        reproduce,
+        run,
+        simulate,
+        verify,
+    )
+    from delivery.linear.code import Code
+    from placement.model import Placement, Problem
 
 __all__ = [
     "ArrayResult",
     "BoundsResult",
     "BroadcastResult",
     "Code",
+    "CodedCacheWarning",
     "DamagedError",
     "DecodeResult",
+    "ExplainResult",
     "InputError",
     "LimitError",
     "PackResult",
@@ -53,6 +68,7 @@ __all__ = [
     "broadcast",
     "compare",
     "decode",
+    "explain",
     "pack",
     "place",
     "reproduce",
@@ -65,7 +81,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Load NumPy and the rest on first use, so that `codedcache --help` starts at once."""
-        sources = "placement.model", "sim.results", "codedcache.api", "codedcache.sweeps"
+        sources = "placement.model", "codedcache.results", "codedcache.api", "codedcache.sweeps"
         for source in sources if name in __all__ else ():
             if hasattr(module := import_module(source), name):
                 return getattr(module, name)

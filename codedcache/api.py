@@ -7,48 +7,53 @@ file `DamagedError`.
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from codedcache.keywords import PathName, PopularityKeywords, RunKeywords, SystemKeywords
+from codedcache.documented import documented
+from codedcache.keywords import PathName, RunKeywords, SystemKeywords
 from codedcache.progress import progress_bar
+from codedcache.results import (
+    ArrayResult,
+    BoundsResult,
+    BroadcastResult,
+    DecodeResult,
+    ExplainResult,
+    PackResult,
+    PlaceResult,
+    SimulationResult,
+    VerifyResult,
+)
 from delivery.linear.code import CheckedCode, Code
 from delivery.outputs import Outputs, lies_in
 from placement.errors import InputError
 from scenarios.drawing import format_of, save_figure
 from scenarios.result_plots import draw_running_mean, draw_shares
+from scenarios.round_plot import draw_round
 from sim import units
 from sim.advice import advice
 from sim.analysis import bounds_of, describe
 from sim.array_report import KINDS, describe_array, write_array
 from sim.code_systems import CodeSystem
 from sim.demands import MAX_EXHAUSTIVE
+from sim.explanation import explain_round
 from sim.given_array import array_of
 from sim.options import RunOptions, SystemOptions, path
 from sim.packs import broadcast_demand, decode_broadcast, pack_library
 from sim.pipes import saved_pipes
-from sim.results import (
-    ArrayResult,
-    BoundsResult,
-    BroadcastResult,
-    DecodeResult,
-    PackResult,
-    PlaceResult,
-    SimulationResult,
-    VerifyResult,
-)
 from sim.simulation import Simulation
 from sim.system import build_system
 from sim.verification import PACKET_BYTES, verify_code
 from sim.workers import start_workers
 
 
+@documented
 def place(
     *, plot: PathName | None = None, advise: bool = False, **options: Unpack[SystemKeywords]
 ) -> PlaceResult:
@@ -65,9 +70,10 @@ def place(
         result = replace(describe(system), advice=advice(system) if advise else ())
         if picture:
             save_figure(partial(draw_shares, result), *picture)
-    return result
+    return PlaceResult(**vars(result))
 
 
+@documented
 def simulate(
     *,
     log: PathName | None = None,
@@ -100,12 +106,34 @@ def simulate(
             result = replace(result, advice=advice(system))
         if picture:
             save_figure(partial(draw_running_mean, result), *picture)
-    return result
+    return SimulationResult(**vars(result))
 
 
-def verify(
-    code: Code, *, max_demands: int = 5000, seed: int = 0, **options: Unpack[PopularityKeywords]
-) -> VerifyResult:
+@documented
+def explain(
+    *,
+    demand: str | Sequence[int | str | None] | ArrayLike | None = None,
+    seed: int | None = None,
+    plot: PathName | None = None,
+    **options: Unpack[SystemKeywords],
+) -> ExplainResult:
+    """One round of a small system, step by step. Print the result to read it.
+
+    >>> result = explain(users=3, files=3, cache=1, zipf=0, demand=[1, 2, 3])
+    >>> [message.text for message in result.messages], result.rate
+    (['A₂ ⊕ B₁', 'A₃ ⊕ C₁', 'B₃ ⊕ C₂'], 1.0)
+    """
+    checked = SystemOptions.of(options)
+    with Outputs(force=True) as outputs:
+        picture = _plot_draft(outputs, plot, checked)
+        result = explain_round(checked, demand, RunOptions.check("seed", seed) or 0)
+        if picture:
+            save_figure(partial(draw_round, result), *picture)
+    return ExplainResult(**vars(result))
+
+
+@documented
+def verify(code: Code, *, max_demands: int = 5000, seed: int = 0, **options: Any) -> VerifyResult:
     """Try a linear code on real bytes: every demand, or a seeded sample of `max_demands`.
 
     The average rate is for the popularity that the keywords give. A code that cannot be decoded
@@ -123,18 +151,20 @@ def verify(
     system = build_system(checked)
     assert isinstance(system, CodeSystem)
     most = units.whole("max_demands", max_demands, 1, MAX_EXHAUSTIVE)
-    return verify_code(system, most, units.whole("seed", seed, 0))
+    return VerifyResult(**vars(verify_code(system, most, units.whole("seed", seed, 0))))
 
 
+@documented
 def bounds(**options: Unpack[SystemKeywords]) -> BoundsResult:
     """Lower bounds on the average rate.
 
     >>> round(bounds(users=6, files=10, zipf=1.5, cache=1).bounds["pooled"].rate, 4)
     0.6492
     """
-    return bounds_of(build_system(SystemOptions.of(options)))
+    return BoundsResult(**vars(bounds_of(build_system(SystemOptions.of(options)))))
 
 
+@documented
 def array(
     array: PathName | ArrayLike,
     *,
@@ -160,16 +190,19 @@ def array(
                 raise units.refuse("--out", str(out), "a name that ends in .csv or .tex")
             with outputs.draft(file).open("w", encoding="ascii") as text:
                 write_array(given, text, kind)
-    return describe_array(given, file)
+    return ArrayResult(**vars(describe_array(given, file)))
 
 
+@documented
 def pack(
     *, out: PathName, force: bool = False, advise: bool = False, **options: Unpack[SystemKeywords]
 ) -> PackResult:
     """Write plan.json and a cache file for each user of a `library` into the folder `out`."""
-    return pack_library(SystemOptions.of(options), path("--out", out), force, advise)
+    result = pack_library(SystemOptions.of(options), path("--out", out), force, advise)
+    return PackResult(**vars(result))
 
 
+@documented
 def broadcast(
     plan: PathName,
     *,
@@ -181,15 +214,17 @@ def broadcast(
     """Write the broadcast for a demand, `{1: "a.txt"}` or `["1=a.txt"]`. Other users are idle."""
     folder, file = path("--library", library), path("--out", out)
     with saved_pipes({"plan": path("PLAN", plan)}) as saved:
-        return broadcast_demand(saved["plan"], folder, demand, file, force)
+        return BroadcastResult(**vars(broadcast_demand(saved["plan"], folder, demand, file, force)))
 
 
+@documented
 def decode(
     cache: PathName, broadcast: PathName, *, out: PathName, force: bool = False
 ) -> DecodeResult:
     """Rebuild a user's file from its cache and a broadcast alone, and write it into `out`."""
     with saved_pipes({"cache": path("CACHE", cache), "air": path("BROADCAST", broadcast)}) as saved:
-        return decode_broadcast(saved["cache"], saved["air"], path("--out", out), force)
+        result = decode_broadcast(saved["cache"], saved["air"], path("--out", out), force)
+    return DecodeResult(**vars(result))
 
 
 def _output(flag: str, given: PathName, options: SystemOptions) -> Path:

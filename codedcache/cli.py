@@ -5,15 +5,20 @@ from __future__ import annotations
 import errno
 import io
 import json
+import locale
+import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import click
 
 import codedcache
-from codedcache.flags import FORCE, FORMAT, JOBS, OPTIONS, RUN, SWEEP, SYSTEM, flag
+from codedcache.commands import COMMANDS
+from codedcache.flags import GroupedCommand
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -21,135 +26,58 @@ from codedcache.flags import FORCE, FORMAT, JOBS, OPTIONS, RUN, SWEEP, SYSTEM, f
 def commands() -> None:
     """Design a coded caching system and prove it on real bytes.
 
-    Start with `codedcache simulate`. Rates and plain cache sizes are in units of the mean file
-    size. Exit 0: done. Exit 1: a check failed or a stored file is damaged. Exit 2: bad input.
+    \b
+    Examples:
+      codedcache explain -K 3 -N 3 -M 1 --zipf 0 --demand 1,2,3
+      codedcache simulate -K 6 -N 10 -M 2
+
+    Rates and plain cache sizes are in units of the mean file size. Exit 0: done. Exit 1: a check
+    failed or a stored file is damaged. Exit 2: bad input.
     """
 
 
-def _command(
-    name: str, text: str, parameters: Sequence[click.Parameter], bar: bool = False
-) -> None:
-    def call(as_json: bool, **options: Any) -> int:
-        from codedcache.summary import failed, printable, summary
+def _call(name: str, as_json: bool, **options: Any) -> int:
+    from codedcache.summary import failed, printable, summary
 
-        if bar:
-            options["progress"] = True
-        if name in ("place", "simulate", "pack"):
-            options["advise"] = not as_json
-        result = getattr(codedcache, name)(**options)
-        if as_json:
-            for note in getattr(result, "notes", ()):
-                click.echo(printable(f"Note: {note}"), err=True)
-        click.echo(json.dumps(result.to_dict()) if as_json else printable(summary(result)))
-        return int(failed(result))
-
-    as_json = flag("--json as_json", None, "Print one JSON object instead of the summary.")
-    commands.add_command(
-        click.Command(name, callback=call, params=[*parameters, as_json], help=text)
-    )
+    for keyword, value in (("progress", True), ("advise", not as_json)):
+        if keyword in COMMANDS[name].options:
+            options[keyword] = value
+    result = getattr(codedcache, name)(**options)
+    if as_json:
+        for note in getattr(result, "notes", ()):
+            click.echo(printable(f"Note: {note}"), err=True)
+        click.echo(json.dumps(result.to_dict()))
+    else:
+        click.echo(printable(summary(result, in_ascii=name == "explain" and _lacks_symbols())))
+    return int(failed(result))
 
 
-_command(
-    "place",
-    "Compute a placement and its exact average rate.",
-    [*SYSTEM, flag("--plot", "FILE", "Draw the shares by file and level (.png, .svg or .pdf).")],
-)
-_command(
-    "simulate",
-    "Broadcast and decode real bytes, and check the rate.",
-    [
-        *SYSTEM,
-        OPTIONS["rounds"],
-        *RUN,
-        flag("--log", "FILE", "Write a CSV row per round."),
-        flag("--plot", "FILE", "Draw the running mean (.png, .svg or .pdf)."),
-        JOBS,
-    ],
-    bar=True,
-)
-_command("bounds", "Compute lower bounds on the average rate.", SYSTEM)
-_command(
-    "array",
-    "Check a placement delivery array and describe it.\n\nARRAY is a file, or one of subsets:K,t, "
-    "disjoint:n,a,b, parity:q,m, coparity:q,m and digits:q,m,t. An invalid array exits with 1.",
-    [
-        click.Argument(["array"]),
-        flag("--out", "FILE", "Write the array as .csv or .tex."),
-        OPTIONS["sheet"],
-        OPTIONS["encoding"],
-    ],
-)
-_command(
-    "compare",
-    "Sweep schemes, cache sizes and more, and plot them.\n\nNumbers, schemes and deliveries take "
-    "comma lists (--scheme optimal,rlfu), and numbers also start:stop:step, with the stop "
-    "included (-M 0:10:0.5).",
-    [
-        *SYSTEM,
-        flag("--rounds", "N", "Rounds on real bytes at each point; 0 is analytic only. [0]"),
-        *RUN,
-        *SWEEP,
-        flag("--title", "TEXT", "The plot's title."),
-        flag("--x", "OPTION", "The plot's horizontal axis. [the option with the most values]"),
-    ],
-    bar=True,
-)
-_command(
-    "run",
-    "Run the sweep of a scenario file.\n\nSCENARIO is a TOML file with the flags of `compare` as "
-    "keys, or a shipped one: which-scheme-wins, what-trimming-saves, how-large-a-file, "
-    "how-many-packets, what-unequal-sizes-cost, wrong-guess-of-activity or what-waiting-buys.",
-    [click.Argument(["scenario"]), flag("--rounds", "N", "Replace the scenario's rounds."), *SWEEP],
-    bar=True,
-)
-_command(
-    "reproduce",
-    "Compute the tables and figures of Deng and Dong.",
-    [
-        flag("--out", "DIR", "Folder for report.md, the figures and their numbers.", required=True),
-        flag("--rounds", "N", "Rounds at each point on real bytes. [150]"),
-        FORMAT,
-        JOBS,
-    ],
-    bar=True,
-)
-_command(
-    "pack",
-    "Write a plan, and a cache file for each user.\n\nIt needs --library.",
-    [*SYSTEM, flag("--out", "PACK", "Folder for plan.json and the caches.", required=True), FORCE],
-)
-_command(
-    "broadcast",
-    "Write the broadcast that serves one demand.\n\nPLAN is the plan.json of a pack.",
-    [
-        click.Argument(["plan"]),
-        flag("--library", "DIR", "The folder that was packed.", required=True),
-        click.Option(
-            ["--demand"],
-            metavar="USER=NAME",
-            multiple=True,
-            help="A user, from 1, and the file that it asks for. Repeat it; other users are idle.",
-        ),
-        flag("--out", "FILE", "The broadcast file to write.", required=True),
-        FORCE,
-    ],
-)
-_command(
-    "decode",
-    "Rebuild a user's file from its cache and a broadcast.",
-    [
-        click.Argument(["cache"]),
-        click.Argument(["broadcast"]),
-        flag("--out", "DIR", "Folder for the file.", required=True),
-        FORCE,
-    ],
-)
+for _name in COMMANDS:
+    commands.add_command(GroupedCommand(_name, partial(_call, _name)))
+
+
+def _lacks_symbols() -> bool:
+    """Whether the terminal cannot show subscripts and ⊕. In the C locale Python assumes it can."""
+    encodings = [sys.stdout.encoding or "utf-8"]
+    if os.name == "posix" and "PYTHONIOENCODING" not in os.environ and os.environ.get("LC_ALL"):
+        encodings.append(locale.getencoding())
+    spelled = any(b"?" in "₁⊕′".encode(encoding, "replace") for encoding in encodings)
+    return spelled or os.environ.get("TERM") == "linux"  # the kernel's own console
+
+
+def _show_warning(message: Warning | str, *_: object) -> None:
+    from codedcache.summary import printable
+
+    start = "\r\x1b[K" * sys.stderr.isatty()  # over any progress bar
+    click.echo(start + printable(f"Warning: {message}"), err=True)
 
 
 def run_command(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     try:
-        return int(commands.main(arguments, "codedcache", standalone_mode=False))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            return int(commands.main(arguments, "codedcache", standalone_mode=False))
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -1,10 +1,13 @@
-"""The flags of the commands. Values stay text here: the public functions check them."""
+"""Options as flags, with help under headings. Values stay text: the public functions check them."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from typing import Any
+
 import click
 
-from sim.kinds import scheme_names
+from codedcache.commands import COMMANDS, OUTPUT, REQUIRED
 from sim.options import PYTHON_ONLY, Option, RunOptions, SystemOptions, flag_of
 
 
@@ -12,40 +15,59 @@ def flag(names: str, value: str | None, text: str, required: bool = False) -> cl
     """An option that takes a `value`, or with None a switch."""
     if value is None:
         return click.Option(names.split(), is_flag=True, help=text)
-    return click.Option(names.split(), metavar=value, help=text, required=required)
-
-
-class _SchemeOption(click.Option):
-    """Its help lists the registry, which is loaded only when that help is shown."""
-
-    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        self.help = f"One of {', '.join(scheme_names())}. [optimal]"
-        return super().get_help_record(ctx)
+    many = value == "USER=NAME"
+    return click.Option(names.split(), metavar=value, help=text, required=required, multiple=many)
 
 
 def _flag_for(name: str, option: Option) -> click.Option:
-    if name == "scheme":
-        return _SchemeOption(["--scheme"], metavar=option.usage)
     short, _, value = option.usage.rpartition(" ")
-    text = option.meaning + f" [{option.default}]" * bool(option.default)
-    return flag(f"{short} {flag_of(name)}", value or None, text)
+    text = _with_default(option.meaning, option)
+    return flag(f"{short} {flag_of(name)}", value or None, text, option.default == REQUIRED)
 
 
-OPTIONS = {
-    name: _flag_for(name, option)
-    for name, option in RunOptions.table().items()
-    if option.usage != PYTHON_ONLY
-}
-SYSTEM = [OPTIONS[name] for name in SystemOptions.names() if name in OPTIONS]
-RUN = [one for name, one in OPTIONS.items() if one not in SYSTEM and name != "rounds"]
-JOBS = flag("--jobs", "J", "Number of local processes. [1]")
-FORMAT = flag("--format", "KINDS", "Write plots as svg or pdf too.")
-FORCE = flag("--force", None, "Replace files that exist.")
-SWEEP = [
-    flag(
-        "--out", "DIR", "Folder for results.csv, results.json and rates.png; lets a sweep resume."
-    ),
-    FORMAT,
-    JOBS,
-    flag("--scheduler", "ADDRESS", "Run on the Dask cluster at this address."),
-]
+def _with_default(text: str, option: Option) -> str:
+    return text + f" [{option.default}]" * (option.default not in ("", REQUIRED))
+
+
+def _flags(command: str, names: Iterable[str] | None = None) -> list[click.Option]:
+    options = COMMANDS[command].options
+    return [_flag_for(n, options[n]) for n in names or options if options[n].usage != PYTHON_ONLY]
+
+
+# For programs that build click commands of their own from ours.
+SYSTEM = _flags("bounds")
+RUN = _flags(
+    "simulate", [n for n in RunOptions.names() if n not in (*SystemOptions.names(), "rounds")]
+)
+SWEEP = _flags("run", ("out", "format", "jobs", "scheduler"))
+FORMAT = SWEEP[1]
+JOBS = SWEEP[2]
+FORCE = _flags("decode", ["force"])[0]
+
+
+class GroupedCommand(click.Command):
+    """Its help leads with examples. Registries are loaded only when that help is shown."""
+
+    def __init__(self, name: str, call: Callable[..., Any]) -> None:
+        self._command = command = COMMANDS[name]
+        arguments = [click.Argument([argument]) for argument in command.arguments]
+        as_json = flag("--json as_json", None, "Print one JSON object instead of the summary.")
+        super().__init__(name, None, call, [*arguments, *_flags(name), as_json], command.text)
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in self._command.examples:
+                formatter.write(f"  codedcache {self.name} {example}\n")
+        super().format_help_text(ctx, formatter)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            option = self._command.options.get(parameter.name or "")
+            if option and isinstance(parameter, click.Option):
+                parameter.help = _with_default(option.described(), option)
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault(option.heading if option else OUTPUT, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)

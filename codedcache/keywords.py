@@ -1,4 +1,4 @@
-"""The keyword arguments of the public functions, for type checkers. Each is named like its flag."""
+"""The keyword arguments, for type checkers. `make stubs` writes this file."""
 
 from __future__ import annotations
 
@@ -17,8 +17,15 @@ Swept = float | str | Sequence[float | str | None] | None
 
 
 class _Inputs(TypedDict, total=False):
+    placement: PathName | ArrayLike | Mapping[str, ArrayLike] | None
+    array: PathName | ArrayLike | None
+    user_caches: str | Sequence[float | str] | None
     popularity: PathName | ArrayLike | Mapping[str, float] | None
     trace: PathName | None
+    library: PathName | None
+    strip_query: bool | None
+    only_successful: bool | None
+    skip_missing: bool | None
     item_column: str | int | None
     count_column: str | int | None
     user_column: str | int | None
@@ -26,35 +33,7 @@ class _Inputs(TypedDict, total=False):
     size_column: str | int | None
     time_unit: str | None
     sheet: str | int | None
-    strip_query: bool | None
-    only_successful: bool | None
-    skip_missing: bool | None
     encoding: str | None
-    user_caches: str | Sequence[float | str] | None
-    library: PathName | None
-    array: PathName | ArrayLike | None
-    placement: PathName | ArrayLike | Mapping[str, ArrayLike] | None
-
-
-class PopularityKeywords(_Inputs, total=False):
-    zipf: float | None
-
-
-class SystemKeywords(PopularityKeywords, total=False):
-    users: int | None
-    files: int | None
-    cache: float | str | None
-    top: int | None
-    file_size: int | str | None
-    size_spread: float | None
-    scheme: str | SchemeFunction | None
-    delivery: str | None
-    activity: float | None
-    planned_activity: float | None
-    group_size: int | None
-    max_subfiles: int | None
-    packets: int | None
-    code: Code | None
 
 
 class _Demands(TypedDict, total=False):
@@ -64,6 +43,24 @@ class _Demands(TypedDict, total=False):
     no_bytes: bool | None
     replay: bool | None
     train: float | None
+
+
+class SystemKeywords(_Inputs, total=False):
+    users: int | None
+    files: int | None
+    cache: float | str | None
+    zipf: float | None
+    activity: float | None
+    file_size: int | str | None
+    size_spread: float | None
+    scheme: str | SchemeFunction | None
+    delivery: str | None
+    planned_activity: float | None
+    group_size: int | None
+    max_subfiles: int | None
+    packets: int | None
+    code: Code | None
+    top: int | None
 
 
 class RunKeywords(SystemKeywords, _Demands, total=False):
@@ -78,17 +75,17 @@ class SweepKeywords(_Inputs, _Demands, total=False):
     files: Swept
     cache: Swept
     zipf: Swept
-    top: Swept
+    activity: Swept
     file_size: Swept
     size_spread: Swept
-    scheme: str | SchemeFunction | Sequence[str | SchemeFunction] | None
+    scheme: str | SchemeFunction | Code | Sequence[str | SchemeFunction | Code] | None
     delivery: Swept
-    activity: Swept
     planned_activity: Swept
     group_size: Swept
     max_subfiles: Swept
     packets: Swept
     code: Code | Sequence[Code] | None
+    top: Swept
     seed: Swept
     link_rate: Swept
     arrival_rate: Swept

@@ -6,24 +6,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from codedcache.documented import documented
 from codedcache.keywords import PathName, SweepKeywords
 from codedcache.progress import progress_bar
+from codedcache.results import ReproduceResult, SweepResult
 from scenarios.drawing import plot_formats
 from scenarios.grid import Grid
 from scenarios.reproduction import reproduce_paper
 from scenarios.scenario_file import read_scenario
 from scenarios.sweep import Presentation, run_sweep
-from sim import units
+from sim import kinds, units
 from sim.options import path
-from sim.results import ReproduceResult, SweepResult
 from sim.workers import start_workers
 
 
+@documented
 def compare(
     *,
     out: PathName | None = None,
     format: str | Sequence[str] | None = None,
     title: str | None = None,
+    mathtext: bool = False,
     x: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -39,11 +42,13 @@ def compare(
     [3.0, 1.0, 0.333, 0.0]
     """
     grid, folder = Grid.of(options), None if out is None else path("--out", out)
-    look = Presentation(plot_formats(format), *(None if t is None else str(t) for t in (title, x)))
+    title, x = (None if text is None else str(text) for text in (title, x))
+    look = Presentation(plot_formats(format), title, x, kinds.SWITCH.check("--mathtext", mathtext))
     with start_workers(jobs, scheduler) as workers, progress_bar(progress, "point") as bar:
-        return run_sweep(grid, folder, workers, look, bar)
+        return SweepResult(**vars(run_sweep(grid, folder, workers, look, bar)))
 
 
+@documented
 def run(scenario: PathName, **overrides: Any) -> SweepResult:
     """`compare`, with the keys of a scenario file or of a shipped scenario. Keywords win."""
     given = {name: value for name, value in overrides.items() if value is not None}
@@ -52,6 +57,7 @@ def run(scenario: PathName, **overrides: Any) -> SweepResult:
     return replace(result, notes=(*(f"{scenario}: {note}" for note in notes), *result.notes))
 
 
+@documented
 def reproduce(
     *,
     out: PathName,
@@ -64,4 +70,4 @@ def reproduce(
     count = 150 if rounds is None else units.whole("--rounds", rounds, 0)
     folder, formats = path("--out", out), plot_formats(format)
     with start_workers(jobs) as workers, progress_bar(progress, "point") as bar:
-        return reproduce_paper(folder, count, formats, workers, bar)
+        return ReproduceResult(**vars(reproduce_paper(folder, count, formats, workers, bar)))

@@ -48,13 +48,16 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
         text = page.read_text(encoding="utf-8").replace("8786", str(free.getsockname()[1]))
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists()
+    names = {}  # a page's Python examples go on from each other
     with ExitStack() as background:
         for name, kind, body in BLOCK.findall(text):
             if kind == "console":
                 run_console(body, background)
             elif kind == "pycon":
-                example = doctest.DocTestParser().get_doctest(body, {}, page.name, None, 0)
-                assert not doctest.DocTestRunner(optionflags=OPTIONS).run(example).failed
+                example = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
+                runner = doctest.DocTestRunner(optionflags=OPTIONS)
+                assert not runner.run(example, clear_globs=False).failed
+                names = example.globs
             elif name:
                 Path(name).write_text(body, encoding="utf-8")
 

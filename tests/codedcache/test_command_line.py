@@ -13,12 +13,11 @@ import termios
 import pytest
 
 import codedcache
-from codedcache import keywords
 from codedcache.cli import commands, run_command
 from delivery.messages import DELIVERIES
 from placement.schemes import SCHEMES
 from scenarios.scenario_file import example_names
-from sim.options import RunOptions, SystemOptions
+from sim.options import RunOptions
 
 PLACE_KEYS = {
     *("users", "files", "cache", "cache_used", "scheme", "delivery", "analytic_rate", "gap"),
@@ -118,11 +117,8 @@ def test_names_cannot_steer_the_terminal(capsys, library):
     assert "!\\x1b[2J" in output(capsys, f"place --library {library}").out
 
 
-def test_flags_keywords_and_registries_stay_in_step(capsys):
-    assert "--scheme NAME" in output(capsys, "place --help").out
-    assert set(keywords.SystemKeywords.__annotations__) == set(SystemOptions.names())
-    for kind in (keywords.RunKeywords, keywords.SweepKeywords):
-        assert set(kind.__annotations__) == set(RunOptions.names())
+def test_flags_and_registries_stay_in_step(capsys):
+    assert "--scheme NAME" in output(capsys, "simulate --help").out
     flags = {flag.name: flag.help for flag in commands.commands["simulate"].params}
     assert set(flags) - {"log", "plot", "jobs", "as_json"} == set(RunOptions.names()) - {"code"}
     assert all(name in flags["scheme"] for name in SCHEMES)

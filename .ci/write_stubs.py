@@ -1,0 +1,74 @@
+"""Write what editors and type checkers read of the keywords. `make stubs` runs this."""
+
+import inspect
+import sys
+from pathlib import Path
+
+from codedcache import api, sweeps
+from codedcache.commands import KEYWORDS
+from codedcache.documented import annotation_of
+from scenarios.grid import AXES
+from sim.options import RunOptions, SystemOptions
+
+
+def keywords():
+    yield '''"""The keyword arguments, for type checkers. `make stubs` writes this file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import TypedDict
+
+from numpy.typing import ArrayLike
+
+from delivery.linear.code import Code
+from placement.model import Placement, Problem
+
+SchemeFunction = Callable[[Problem], Placement | ArrayLike]
+PathName = str | PathLike[str]
+Swept = float | str | Sequence[float | str | None] | None'''
+    system, run = SystemOptions.table(), RunOptions.table()
+    fixed = {name: option for name, option in run.items() if name not in (*AXES, "code")}
+    swept = {name: option for name, option in run.items() if name not in fixed}
+    for head, options in (
+        ("_Inputs(TypedDict", system.keys() & fixed.keys()),
+        ("_Demands(TypedDict", fixed.keys() - system.keys()),
+        ("SystemKeywords(_Inputs", system.keys() & swept.keys()),
+        ("RunKeywords(SystemKeywords, _Demands", swept.keys() - system.keys()),
+        ("SweepKeywords(_Inputs, _Demands", swept.keys()),
+    ):
+        yield f"\n\nclass {head}, total=False):"
+        for name in filter(options.__contains__, run):
+            yield f"    {name}: {annotation_of(name, run[name], head.startswith('Sweep'))}"
+
+
+def signatures():
+    yield '''"""The functions with every keyword, for editors. `make stubs` writes this file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Never
+
+from numpy.typing import ArrayLike
+
+from codedcache.keywords import PathName, SchemeFunction, Swept
+from codedcache.results import ('''
+    functions = [getattr(api, name, None) or getattr(sweeps, name) for name in KEYWORDS]
+    results = {inspect.signature(function).return_annotation for function in functions}
+    yield from (f"    {result}," for result in sorted(results))
+    yield ")\nfrom delivery.linear.code import Code"
+    for function in functions:
+        signature, star = inspect.signature(function), ["    *,"]
+        yield f"\ndef {function.__name__}("
+        for parameter in signature.parameters.values():
+            if parameter.kind is parameter.KEYWORD_ONLY and star:
+                yield star.pop()
+            yield f"    {parameter},"
+        if rest := inspect.getargs(function.__code__).varkw:
+            yield f"    **{rest}: Never,"
+        yield f') -> {signature.return_annotation}:\n    """{function.__doc__.splitlines()[0]}"""'
+
+
+if __name__ == "__main__":
+    for name, lines in (("keywords.py", keywords()), ("signatures.pyi", signatures())):
+        Path(sys.argv[1], name).write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,196 @@
+"""Each command's help and options. The flags, the keywords and their help all come from here."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sim import kinds
+from sim.options import (
+    INPUT,
+    PYTHON_ONLY,
+    READING,
+    ROUNDS,
+    Option,
+    RunOptions,
+    SystemOptions,
+)
+
+OUTPUT, RUNNING = "Output", "Where it runs"
+REQUIRED = "required"
+
+
+class Command(NamedTuple):
+    text: str
+    examples: tuple[str, ...]
+    options: dict[str, Option]
+    arguments: tuple[str, ...] = ()
+
+
+def _text(heading: str, usage: str, meaning: str, default: str = "") -> Option:
+    return Option(heading, usage, kinds.TEXT, meaning, default)
+
+
+def _switch(meaning: str, usage: str = "") -> Option:
+    return Option(OUTPUT, usage, kinds.SWITCH, meaning)
+
+
+def _plot(what: str) -> dict[str, Option]:
+    return {"plot": _text(OUTPUT, "FILE", f"Draw {what} (.png, .svg or .pdf).")}
+
+
+_SYSTEM, _RUN = SystemOptions.table(), RunOptions.table()
+_ADVISE = {"advise": _switch("Fill `advice` with the flags that would do better.", PYTHON_ONLY)}
+_FORCE = {"force": _switch("Replace files that exist.")}
+_FORMAT = {"format": _text(OUTPUT, "KINDS", "Write plots as svg or pdf too.")}
+_WORK = {
+    "jobs": _text(RUNNING, "J", "Number of local processes.", "1"),
+    "progress": _switch("Show a progress bar on a terminal.", PYTHON_ONLY),
+}
+_SWEEP = {
+    "out": _text(
+        OUTPUT, "DIR", "Folder for results.csv, results.json and rates.png; lets a sweep resume."
+    ),
+    **_FORMAT,
+    **_WORK,
+    "scheduler": _text(RUNNING, "ADDRESS", "Run on the Dask cluster at this address."),
+}
+_COMPARE = {
+    **_RUN,
+    "rounds": _RUN["rounds"]._replace(
+        meaning="Rounds on real bytes at each point; 0 is analytic only.", default="0"
+    ),
+    **_SWEEP,
+    "title": _text(OUTPUT, "TEXT", "The plot's title."),
+    "mathtext": _switch("Typeset what stands between $ signs in the title."),
+    "x": _text(OUTPUT, "OPTION", "The plot's horizontal axis.", "the option with the most values"),
+}
+
+COMMANDS = {
+    "explain": Command(
+        "Show one round of a small system, step by step.",
+        (
+            "-K 3 -N 3 -M 1 --zipf 0 --demand 1,2,3",
+            "--array parity:2,2 --scheme symmetric --plot round.png",
+        ),
+        {
+            **_SYSTEM,
+            "demand": _text(
+                ROUNDS, "FILES", "Each user's file by rank, letter or name; 0 is idle.", "drawn"
+            ),
+            "seed": _RUN["seed"],
+            **_plot("the round"),
+        },
+    ),
+    "place": Command(
+        "Compute a placement and its exact average rate.",
+        ("-K 10 -N 100 --zipf 0.8 -M 20%", "--popularity counts.csv -K 8 --plot shares.png"),
+        _SYSTEM | _plot("the shares by file and level") | _ADVISE,
+    ),
+    "simulate": Command(
+        "Broadcast and decode real bytes, and check the rate.",
+        (
+            "-K 6 -N 10 -M 2 --delivery trimmed",
+            "-K 200 -N 100 --zipf 0.8 -M 20% --scheme best --rounds 20",
+        ),
+        {
+            **_RUN,
+            "log": _text(OUTPUT, "FILE", "Write a CSV row per round."),
+            **_plot("the running mean"),
+            **_WORK,
+            **_ADVISE,
+        },
+    ),
+    "bounds": Command(
+        "Compute lower bounds on the average rate.",
+        ("-K 6 -N 10 -M 1", "-K 100 -N 1000 --zipf 0.8 -M 10% --json"),
+        _SYSTEM,
+    ),
+    "array": Command(
+        "Check a placement delivery array and describe it.\n\nARRAY is a file, or one of "
+        "subsets:K,t, disjoint:n,a,b, parity:q,m, coparity:q,m and digits:q,m,t. An invalid array "
+        "exits with 1.",
+        ("parity:2,2", "subsets:5,2 --out array.tex"),
+        {
+            "sheet": _SYSTEM["sheet"],
+            "encoding": _SYSTEM["encoding"],
+            "out": _text(OUTPUT, "FILE", "Write the array as .csv or .tex."),
+        },
+        ("array",),
+    ),
+    "compare": Command(
+        "Sweep schemes, cache sizes and more, and plot them.\n\nNumbers, schemes and deliveries "
+        "take comma lists, and numbers also start:stop:step, with the stop included.",
+        (
+            "-K 6 -N 10 -M 0:10:0.5 --scheme optimal,rlfu --out rates",
+            "-K 4,8 --delivery ccs,trimmed --rounds 100",
+        ),
+        _COMPARE,
+    ),
+    "run": Command(
+        "Run the sweep of a scenario file.\n\nSCENARIO is a TOML file with the flags of `compare` "
+        "as keys, or a shipped one: which-scheme-wins, what-trimming-saves, how-large-a-file, "
+        "how-many-packets, what-unequal-sizes-cost, wrong-guess-of-activity or what-waiting-buys.",
+        ("which-scheme-wins --out schemes", "mine.toml --rounds 500 --out mine"),
+        {"rounds": _text(ROUNDS, "N", "Replace the scenario's rounds."), **_SWEEP},
+        ("scenario",),
+    ),
+    "reproduce": Command(
+        "Compute the tables and figures of Deng and Dong.",
+        ("--out paper", "--out paper --rounds 0 --format pdf"),
+        {
+            "rounds": _text(ROUNDS, "N", "Rounds at each point on real bytes.", "150"),
+            "out": _text(
+                OUTPUT, "DIR", "Folder for report.md, the figures and their numbers.", REQUIRED
+            ),
+            **_FORMAT,
+            **_WORK,
+        },
+    ),
+    "pack": Command(
+        "Write a plan, and a cache file for each user.\n\nIt needs --library.",
+        (
+            "--library films -K 4 -M 25% --out pack",
+            "--library films --trace access.log -K 50 -M 1GiB --scheme best --out pack",
+        ),
+        {
+            **_SYSTEM,
+            "out": _text(OUTPUT, "PACK", "Folder for plan.json and the caches.", REQUIRED),
+            **_FORCE,
+            **_ADVISE,
+        },
+    ),
+    "broadcast": Command(
+        "Write the broadcast that serves one demand.\n\nPLAN is the plan.json of a pack.",
+        (
+            "pack/plan.json --library films --demand 1=a.mp4 --demand 2=b.mp4 --out air",
+            "pack --library films --demand 3=a.mp4 --out air --force",
+        ),
+        {
+            "library": _text(INPUT, "DIR", "The folder that was packed.", REQUIRED),
+            "demand": _text(
+                INPUT, "USER=NAME", "A user, from 1, and its file. Repeat it; other users are idle."
+            ),
+            "out": _text(OUTPUT, "FILE", "The broadcast file to write.", REQUIRED),
+            **_FORCE,
+        },
+        ("plan",),
+    ),
+    "decode": Command(
+        "Rebuild a user's file from its cache and a broadcast.",
+        ("pack/user-1.cache air --out got", "pack/user-2.cache air --out got --json"),
+        {"out": _text(OUTPUT, "DIR", "Folder for the file.", REQUIRED), **_FORCE},
+        ("cache", "broadcast"),
+    ),
+}
+
+#: The keywords of each public function. `verify` has no command, and `run` takes more than its own.
+KEYWORDS = {name: command.options for name, command in COMMANDS.items()} | {
+    "run": _COMPARE,
+    "verify": {
+        **{name: _SYSTEM[name] for name in ("zipf", "activity", "size_spread")},
+        "file_size": _SYSTEM["file_size"]._replace(default="a few bytes for each packet"),
+        **{name: one for name, one in _SYSTEM.items() if one.heading in (INPUT, READING)},
+        "max_demands": _text(ROUNDS, "N", "Past this many demands, try a sample.", "5000"),
+        "seed": _RUN["seed"],
+    },
+}

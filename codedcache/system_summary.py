@@ -1,0 +1,234 @@
+"""The summaries of `place`, `simulate` and `pack`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from codedcache.conclusion import conclusion, is_coded, uncoded_name
+from codedcache.text import Blocks, Table, counted, shown_rate, wrapped
+from sim.results import FileGroup, PackResult, PlaceResult, SimulationResult
+from sim.units import show_bytes
+
+_MAX_GROUPS, _MAX_LEVELS = 12, 4
+
+
+def _system(result: PlaceResult) -> Blocks:
+    yield wrapped(conclusion(result), "")
+    yield from (wrapped(sentence, "") for sentence in result.advice)
+    yield ""
+    size = result.mean_file_bytes
+    idle = f", each active with probability {result.activity:g}" * (result.activity < 1)
+    yield wrapped(
+        f"{counted(result.users, 'user')}{idle}; {counted(result.files, 'file')} of mean size "
+        f"{show_bytes(size)}; cache M = {result.cache:.6g} ({show_bytes(result.cache * size)} each)"
+    )
+    pieces = f"up to {counted(result.subfiles_max, 'subfile')} per file"
+    if result.user_caches:
+        yield wrapped(
+            f"That is the mean of the caches {', '.join(f'{m:.4g}' for m in result.user_caches)}"
+        )
+    if result.packets:
+        drawn = f"Scheme {result.scheme}, drawn at random; delivery {result.delivery}"
+        name = f"The linear code {result.scheme}" if result.delivery == "code" else drawn
+        yield f"{name}; {counted(result.packets, 'packet')} per file"
+    elif result.scheme == "best":
+        limit = f"(limit {result.subfiles_limit:,})"
+        yield wrapped(f"Scheme best chose {_choice(result)}; {pieces} {limit}")
+    else:
+        parts = f"Scheme {result.scheme}", f"delivery {result.delivery}", _seating(result), pieces
+        yield ", ".join(filter(None, parts))
+    if result.gap is not None:
+        claim = "best" if result.gap < 1e-9 else f"within {result.gap:.1e} of the best"
+        yield f"Proven {claim} among placements for the delivery {result.delivery}, before rounding"
+    if result.top[0].name != "file-1":
+        first = ", ".join(f"{file.name} ({file.popularity:.1%})" for file in result.top[:3])
+        yield wrapped(f"Most popular: {first}")
+
+
+def _seating(result: PlaceResult) -> str:
+    groups = result.user_groups
+    if result.array:
+        return f"array {result.array.name}"
+    if len(groups) == 1:
+        return ""
+    if result.delivery == "merged":
+        return f"users in {counted(groups[0], 'column')}"
+    return f"{len(groups)} user groups of {' or '.join(map(str, dict.fromkeys(groups)))}"
+
+
+def _choice(result: PlaceResult) -> str:
+    if not is_coded(result):
+        return uncoded_name(result)
+    return f"{_seating(result) or 'levels'} with delivery {result.delivery}"
+
+
+def _rates(result: PlaceResult, *measured: tuple[str, str, str]) -> Blocks:
+    exact, limit = (
+        "this design, with subfiles rounded to whole bits",
+        "this design in the limit of long files",
+    )
+    if result.packets:
+        exact, limit = (
+            "this code, over every demand",
+            "limit of gcc and ccs, as the packets grow many",
+        )
+    rows = [
+        ("expected", shown_rate(result.expected_rate), exact),
+        *measured,
+        (
+            "multicast",
+            shown_rate(result.multicast_rate),
+            "baseline: top files cached, others sent once",
+        ),
+        ("unicast", shown_rate(result.uncoded_rate), "the same caches, but one copy per request"),
+        ("analytic", shown_rate(result.analytic_rate), limit),
+    ]
+    if result.packets:
+        rows = [row for row in rows[: -1 if result.delivery == "code" else None] if row[1] != "-"]
+    yield "\nRate (files' worth of bits on the link, per round)"
+    yield Table(rows)
+
+
+def placement_summary(result: PlaceResult) -> Blocks:
+    yield from _system(result)
+    yield from _rates(result)
+    if not result.packets:
+        yield from _array_shares(result) if result.array else _level_shares(result)
+
+
+def _more_groups(result: PlaceResult) -> Blocks:
+    if (more := len(result.file_groups) - _MAX_GROUPS) > 0:
+        yield f"  and {counted(more, 'more group')}; --json lists them all"
+
+
+def _ranks(group: FileGroup) -> str:
+    return f"{group.first}" + f"-{group.last}" * (group.last > group.first)
+
+
+def _array_shares(result: PlaceResult) -> Blocks:
+    assert result.array is not None
+    yield (
+        f"\nPlacement (the array has {counted(result.array.columns, 'column')}, and cuts its share "
+        f"of a file into {counted(result.array.packets, 'packet')})"
+    )
+    rows = [["files", "at the server", "cut by the array", "whole in every cache"]]
+    for group in result.file_groups[:_MAX_GROUPS]:
+        shares = (group.shares.get(name, 0) for name in result.share_names())
+        rows.append([_ranks(group), *(f"{share:.4f}" for share in shares)])
+    yield Table(rows, has_header=True)
+    yield from _more_groups(result)
+
+
+def _level_shares(result: PlaceResult) -> Blocks:
+    yield "\nPlacement (a subfile at level l is stored by l users; level 0 stays at the server)"
+    rows: list[Sequence[object]] = [("files", "subfiles", "level l", "share of file", "a[n, l]")]
+    for group in result.file_groups[:_MAX_GROUPS]:
+        head, shares = [_ranks(group), counted(group.subfiles)], group.shares
+        for level in sorted(sorted(shares, key=shares.__getitem__)[-_MAX_LEVELS:], key=int):
+            size = shares[level] / math.comb(result.user_groups[0], int(level))
+            rows.append(
+                [*head, level, f"{shares[level]:.4f}", f"{size:{'.4f' if size >= 1e-3 else '.2e'}}"]
+            )
+            head = ["", ""]
+        if len(shares) > _MAX_LEVELS:
+            rows.append([*head, f"{len(shares) - _MAX_LEVELS} more", "", ""])
+    yield Table(rows, has_header=True)
+    yield from _more_groups(result)
+    yield "  a[n, l] is the size of one subfile, as a part of its file."
+    yield (
+        f"  A file has {counted(round(result.subfiles_mean, 1), 'subfile')} on average; "
+        f"popularity-first never needs over {counted(result.subfiles_bounds[0])}."
+    )
+
+
+def simulation_summary(result: SimulationResult) -> Blocks:
+    yield from _system(result)
+    checks, (low, high) = result.checks, result.ci95
+    timed = result.timed
+    rounds = counted(result.rounds, "batch" if timed else "round").replace("batchs", "batches")
+    if timed:
+        yield from _timing(result, rounds)
+    elif result.given_demands:
+        yield from _given_rounds(result, rounds)
+    else:
+        how = (
+            "weighted by probability"
+            if result.exhaustive
+            else f"95% interval {low:.4f} to {high:.4f}"
+        )
+        name = "counted" if result.verdict == "unchecked" else "measured"
+        yield from _rates(
+            result, (name, shown_rate(result.measured_rate), f"mean of {rounds}, {how}")
+        )
+    if result.verdict == "unchecked":
+        yield "\nVerdict: unchecked. With --no-bytes, bits are counted and nothing is decoded."
+        return
+    right = result.decoded - result.decode_failures
+    exact = result.rounds - result.wrong_length_rounds
+    source = "the listed messages'" if result.packets else "the formula's"
+    parts = [
+        (
+            checks.files_decoded,
+            f"{right:,} of {result.decoded:,} files decoded to the original bytes",
+        ),
+        (checks.bits_exact, f"{exact:,} of {rounds} sent exactly {source} bits"),
+    ]
+    if checks.mean_agrees is not None:
+        verb = "agrees" if checks.mean_agrees else "does not agree"
+        parts.append((checks.mean_agrees, f"the measured mean {verb} with the expected rate"))
+    yield f"\nVerdict: {result.verdict}"
+    yield Table([("ok" if passed else "FAILED", words) for passed, words in parts])
+
+
+def _given_rounds(result: SimulationResult, rounds: str) -> Blocks:
+    bits = {
+        "this design": result.measured_bits,
+        "multicast": result.multicast_bits,
+        "unicast": result.uncoded_bits,
+    }
+    unit = 8 * result.mean_file_bytes * result.rounds
+    yield f"\n{counted(result.requests, 'request')} in the given {rounds}"
+    rows = [(name, shown_rate((count or 0) / unit), f"{count:,}") for name, count in bits.items()]
+    yield Table([("", "mean rate", "bits sent"), *rows], has_header=True)
+
+
+def _timing(result: SimulationResult, rounds: str) -> Blocks:
+    sides = {
+        "this design": "",
+        "plain multicast": "multicast_",
+        "LRU": "lru_",
+        "unicast": "uncoded_",
+    }
+    if result.lru_bits is None:
+        del sides["LRU"]
+
+    def row(label: str, key: str, style: str) -> list[str]:
+        return [label, *(style.format(getattr(result, side + key)) for side in sides.values())]
+
+    bits = [getattr(result, (side or "measured_") + "bits") for side in sides.values()]
+    yield f"\n{counted(result.requests, 'request')} in {rounds}"
+    yield Table(
+        [
+            ["", *sides],
+            ["bits sent", *(f"{count:,}" for count in bits)],
+            row("mean latency", "latency_mean_s", "{:.4g} s"),
+            row("95th percentile", "latency_p95_s", "{:.4g} s"),
+            row("link utilisation", "link_utilisation", "{:.1%}"),
+        ],
+        has_header=True,
+    )
+    if names := [name for name, side in sides.items() if getattr(result, side + "overloaded")]:
+        yield wrapped(
+            f"  The link is overloaded ({', '.join(names)}): queues keep growing, so latency "
+            "depends on the length of the run. Raise --link-rate or --cache."
+        )
+
+
+def pack_summary(result: PackResult) -> Blocks:
+    yield from _system(result)
+    yield from _rates(result)
+    yield (
+        f"\nWrote {result.plan} and {counted(len(result.caches), 'cache file')}, each with up to "
+        f"{show_bytes(result.cache_bits / 8)} of subfiles."
+    )

@@ -1,0 +1,41 @@
+"""What summaries are made of: lines and tables, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Table(NamedTuple):
+    rows: Sequence[Sequence[object]]
+    has_header: bool = False
+    indent: str = "  "
+
+    def lines(self) -> Iterator[str]:
+        cells = [[str(cell) for cell in row] for row in self.rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for row in cells:
+            yield (self.indent + "  ".join(map(str.ljust, row, widths))).rstrip()
+
+
+#: A line that starts with a line break is a heading.
+Blocks = Iterator[str | Table]
+
+
+def wrapped(text: str, indent: str = "  ") -> str:
+    return textwrap.fill(
+        text, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def counted(number: float, noun: str = "") -> str:
+    text = f"{number:,.10g}" if number < 1e9 else f"{Decimal(number):.3g}"
+    return f"{text} {noun}{'s' * (number != 1)}" if noun else text
+
+
+def shown_rate(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.6f}" if value >= 1e-3 or not value else f"{value:.4e}"
