@@ -19,6 +19,14 @@ def in_memory(size: int) -> Bytes:
     return np.empty(size, dtype=np.uint8)
 
 
+def keep_freed_pages() -> None:
+    """Have the allocator keep temporary arrays' pages, and not fault them in again for each call.
+
+    glibc does so for sizes up to that of the largest block that was freed, to at most 32 MiB.
+    """
+    in_memory(30 << 20)
+
+
 class Reusing:
     """Hands out the same buffer every time, grown as needed: fresh pages cost more than a copy."""
 
@@ -41,4 +49,6 @@ def starts(lengths: Ints) -> Ints:
 
 def whole_bytes(bits: Ints) -> Ints:
     """The bytes that hold this many bits."""
-    return (bits + 7) >> 3
+    sizes = bits + 7
+    sizes >>= 3
+    return sizes

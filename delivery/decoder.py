@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from delivery.receiver import Received
 from delivery.seam import Decoded as Decoded
 from delivery.store import Matrices, Store
 from delivery.tables import Step
+from delivery.words import Heard, Words, put_words, table_of, word_for, write_words, xor_words
 from delivery.xor import Operands, Rows, xor_rows
 
 
@@ -22,8 +23,17 @@ class Source(NamedTuple):
 
     steps: Sequence[Step]
     cached: Matrices
-    messages: Rows
+    messages: Heard
     passes: Ints | None = None
+
+    def heard(self, step: Step) -> Rows | None:
+        if step.messages is None:
+            return None
+        buffer, at = self.messages.rows
+        if self.passes is None:
+            return Rows(buffer, at.take(step.messages, axis=1))
+        used, own = np.unique(self.passes, return_inverse=True)
+        return Rows(buffer, at[used].take(step.messages, axis=1)[own])
 
 
 def decode(cache: Store, user: int, received: Received, allocate: Allocate = in_memory) -> Decoded:
@@ -33,12 +43,10 @@ def decode(cache: Store, user: int, received: Received, allocate: Allocate = in_
     operands of C_S, each of which belongs to a subset that holds k. An idle round has size 0.
     """
     layout, (start, width) = cache.layout, cache.matrices(received.demands)
-    buffer, at = received.messages
 
     def source(column: int) -> Source:
         cached = Matrices(cache.pool, start[column], width[column])
-        messages = Rows(buffer, at[:, layout.message_columns[column]])
-        return Source(layout.tables[column].steps(user), cached, messages)
+        return Source(layout.tables[column].steps(user), cached, received.levels[column])
 
     return assemble(layout, received.demands[:, user], source, allocate)
 
@@ -48,21 +56,36 @@ def assemble(
 ) -> Decoded:
     """Work out every subfile of these files, straight into its place in the file."""
     sizes = layout.bits_of(files)
-    packing = Packing(sizes.repeat(layout.subfiles, axis=1))
+    packing = Packing(sizes, counts=layout.subfiles)
     data = allocate(int(packing.size.sum()))
-    leftover = np.zeros(packing.bits.shape, dtype=np.uint8)
+    leftover = np.zeros((len(files), layout.subfiles.sum()), dtype=np.uint8)
     for column in np.flatnonzero(sizes.any(axis=0)).tolist():
-        source = source_of(column)
+        source, part = source_of(column), layout.subfile_columns[column]
+        first, bits, rows = packing.at[:, column], sizes[:, [column]], part.stop - part.start
+        word = word_for(rows, int(source.cached.width.max()))
+        if word and source.steps[-1].sets:
+            leftover[:, part] = write_words(data, first, _in_words(source, rows, word), bits)
+            continue
         for step in source.steps:
-            rows = layout.subfile_columns[column].start + step.subfiles
-            out, heard = Rows(data, packing.at.take(rows, axis=1)), None
-            if step.messages is not None:
-                at = source.messages.at.take(step.messages, axis=1)
-                heard = Rows(
-                    source.messages.buffer, at if source.passes is None else at[source.passes]
-                )
-            known = Operands(*source.cached, step.users, step.rows)
-            bits = sizes[:, column : column + 1].repeat(len(rows), axis=1)
-            leftover[:, rows] = xor_rows(out, bits, known, heard)
+            out = Rows(data, first[:, None] + (bits >> 3) * step.subfiles)
+            known = Operands(*source.cached.of_users(step.among), step.users, step.rows)
+            lengths, heard = np.broadcast_to(bits, out.at.shape), source.heard(step)
+            leftover[:, part][:, step.subfiles] = xor_rows(out, lengths, known, heard)
     packing.write_leftover(data, leftover)
     return Decoded(data, packing.begin, packing.size)
+
+
+def _in_words(source: Source, rows: int, word: np.dtype[Any]) -> Words:
+    """A level's subfiles: those that are stored, and those that come from messages."""
+    stored, lacked = source.steps
+    assert lacked.messages is not None and lacked.sets is not None
+    heard, held = source.messages.words(word), len(stored.subfiles)
+    heard = heard if source.passes is None else heard[source.passes]
+    known = table_of(source.cached.of_users(lacked.among), held, word)
+    decoded = xor_words(known, lacked.sets.places)
+    decoded ^= heard.take(lacked.messages, axis=1, mode="wrap")
+    own = table_of(source.cached.of_users(stored.among), held, word)
+    words = np.empty((len(own), rows), dtype=word)
+    put_words(words, stored.subfiles, own)
+    put_words(words, lacked.subfiles, decoded)
+    return words

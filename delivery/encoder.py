@@ -9,7 +9,9 @@ from delivery.frames import Broadcast, header_size
 from delivery.messages import message_bits
 from delivery.packing import Packing
 from delivery.store import Matrices, Store
-from delivery.tables import Table
+from delivery.subsets import subsets
+from delivery.tables import LevelTable, Table
+from delivery.words import table_of, word_for, write_words, xor_words
 from delivery.xor import Operands, Rows, xor_rows
 
 
@@ -32,6 +34,11 @@ def encode(
 
 def write_messages(table: Table, files: Matrices, out: Rows, bits: Ints) -> Bytes:
     """Write message [b, i] of a table, for the files of each b, and return the leftover bits."""
+    word = word_for(table.subfiles, int(files.width.max()))
+    if word and isinstance(table, LevelTable):
+        places = subsets(table.users, table.level + 1).places
+        words = xor_words(table_of(files, table.subfiles, word), places)
+        return write_words(out.buffer, out.at[:, 0], words, bits)
     leftover = np.zeros(bits.shape, dtype=np.uint8)
     for messages, users, rows in table.blocks():
         target = Rows(out.buffer, out.at[:, messages])

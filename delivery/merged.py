@@ -22,6 +22,7 @@ from delivery.packing import Packing
 from delivery.passes import Schedule
 from delivery.seam import Decoded, Demands
 from delivery.store import Matrices, Store
+from delivery.words import WORD, Heard
 from delivery.xor import Rows
 from placement.errors import DamagedError
 
@@ -83,7 +84,7 @@ class MergedReceived:
 
     demands: Demands
     schedule: Schedule
-    messages: list[Rows]
+    messages: list[Heard]
 
 
 def encode_merged(
@@ -118,9 +119,9 @@ def receive_merged(
     if (sent.size != broadcast.sizes).any() or (sent.total_bits != broadcast.payload_bits).any():
         raise DamagedError("the broadcast's length does not match its demands")
     sizes = whole_bytes(sent.bits)
-    buffer, at = allocate(int(sizes.sum())), starts(sizes.ravel()).reshape(sizes.shape)
+    buffer, at = allocate(int(sizes.sum()) + WORD), starts(sizes.ravel()).reshape(sizes.shape)
     sent.unpack_new(broadcast.data, Rows(buffer, at))
-    by_level = [Rows(buffer, schedule.by_pass(at, index)) for index in range(len(layout.levels))]
+    by_level = [Heard(Rows(buffer, schedule.by_pass(at, i))) for i in range(len(layout.levels))]
     return MergedReceived(demands, schedule, by_level)
 
 
@@ -132,12 +133,10 @@ def decode_merged(
 
     def source(index: int) -> Source:
         passes = schedule.levels[index]
-        numbers, (buffer, at) = passes.of_request[requests], received.messages[index]
+        numbers = passes.of_request[requests]
         steps = passes.table.steps(column if schedule.is_coded(index) else 0)
-        used, own = np.unique(numbers, return_inverse=True)
-        return Source(
-            steps, _at_level(cache, passes.flat[numbers], index), Rows(buffer, at[used]), own
-        )
+        cached = _at_level(cache, passes.flat[numbers], index)
+        return Source(steps, cached, received.messages[index], numbers)
 
     return assemble(cache.layout, schedule.file[requests], source, allocate)
 

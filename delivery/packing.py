@@ -14,36 +14,55 @@ from numpy.typing import NDArray
 from delivery.arrays import Bytes, Ints, starts, whole_bytes
 from delivery.xor import Rows, xor_rows
 
+_PLANE = np.arange(7, dtype=np.uint8)[:, None]
+_BIT = 0x80 >> _PLANE
+_LONG_RUN = 256  # rows; from this mean length, slicing runs of equal rows beats a mask
+
 
 class Packing:
     """The places of rows of `bits[b, i]` bits, when each b is packed by itself.
 
-    Each b is preceded by `header` bytes. They lie back to back, unless `begin` says where.
+    Each b is preceded by `header` bytes. They lie back to back, unless `begin` says where. With
+    `counts`, column i stands for that many equal rows; leftover bits still come row by row.
     """
 
-    def __init__(self, bits: Ints, header: int | Ints = 0, begin: Ints | None = None) -> None:
-        self.bits, self._spare = bits, bits.astype(np.uint8) & 7
-        #: Where the whole bytes of each row go.
+    def __init__(
+        self,
+        bits: Ints,
+        header: int | Ints = 0,
+        begin: Ints | None = None,
+        counts: Ints | None = None,
+    ) -> None:
+        self.bits, self._spare, self._counts = bits, bits.astype(np.uint8) & 7, counts
+        self._rows = bits.shape[1] if counts is None else int(counts.sum())
+        #: Where the whole bytes of each column begin.
         self.at = np.empty(bits.shape, dtype=np.int64)
         #: Per b: the exact number of bits, and the bytes that it takes with its header.
-        self.total_bits = bits.sum(axis=1)
+        self.total_bits = bits.sum(axis=1) if counts is None else bits @ counts
         self.size = whole_bytes(self.total_bits) + header
         self.begin = starts(self.size) if begin is None else begin
         self._spare_at = self.begin + header
-        if bits.size:  # one running sum, in place: this is the hot path for small subfiles
-            self.at[:, 0] = self._spare_at
+        if bits.size:
+            # One running sum, in place: this is the hot path for small subfiles.
+            self.at[:, 0], last = self._spare_at, bits[:, -1] >> 3
             np.right_shift(bits[:, :-1], 3, out=self.at[:, 1:])
+            if counts is not None:
+                self.at[:, 1:] *= counts[:-1]
+                last *= counts[-1]
             self.at.cumsum(axis=1, out=self.at)
-            self._spare_at = self.at[:, -1] + (bits[:, -1] >> 3)
+            self._spare_at = self.at[:, -1] + last
         self._spare_bits = self.total_bits - 8 * (self._spare_at - self.begin - header)
 
     def write_leftover(self, buffer: Bytes, leftover: Bytes) -> None:
-        """Finish a packing whose whole bytes are in place."""
+        """Finish a packing whose whole bytes are in place. A row's other bits are ignored."""
         if not self._spare_bits.any():
             return
-        present = self._planes()
-        planes = leftover[:, None, :] & _BIT[: present.shape[1]] != 0
-        stream = bitarray(buffer=np.packbits(planes[present]).data, endian="big")
+        if runs := self._plane_runs():
+            planes = np.concatenate([leftover[b, rows] & bit for b, rows, bit in runs])
+        else:
+            present = self._planes()
+            planes = (leftover[:, None, :] & _BIT[: present.shape[1]])[present]
+        stream = bitarray(buffer=np.packbits(planes).data, endian="big")
         view, position = buffer.data, 0
         for at, count in zip(self._spare_at.tolist(), self._spare_bits.tolist(), strict=True):
             # tobytes() zeroes the pad bits; the buffer of a bitarray does not promise that.
@@ -52,13 +71,21 @@ class Packing:
 
     def read_leftover(self, buffer: Bytes) -> Bytes:
         """Each row's leftover bits, at the top of a byte."""
-        present, stream, view = self._planes(), bitarray(endian="big"), buffer.data
+        stream, view = bitarray(endian="big"), buffer.data
         for at, count in zip(self._spare_at.tolist(), self._spare_bits.tolist(), strict=True):
             stream += bitarray(buffer=view[at : at + (count + 7 >> 3)], endian="big")[:count]
+        bits = np.unpackbits(np.frombuffer(stream.tobytes(), dtype=np.uint8), count=len(stream))
+        if runs := self._plane_runs():
+            leftover = np.zeros((len(self.bits), self._rows), dtype=np.uint8)
+            for b, rows, bit in runs:
+                leftover[b, rows] |= bits[: rows.stop - rows.start] * bit
+                bits = bits[rows.stop - rows.start :]
+            return leftover
+        present = self._planes()
         planes = np.zeros(present.shape, dtype=np.uint8)
-        planes[present] = np.frombuffer(stream.unpack(), dtype=np.uint8)
-        leftover: Bytes = (planes * _BIT[: present.shape[1]]).sum(axis=1, dtype=np.uint8)
-        return leftover
+        planes[present] = bits
+        summed: Bytes = (planes * _BIT[: present.shape[1]]).sum(axis=1, dtype=np.uint8)
+        return summed
 
     def unpack(self, buffer: Bytes, out: Rows) -> None:
         """Write each row over the start of its row in `out`, leaving all later bits alone."""
@@ -71,13 +98,35 @@ class Packing:
 
     def unpack_new(self, buffer: Bytes, out: Rows) -> None:
         """The same into fresh memory: the unused bits of each row's last byte become zero."""
-        out.buffer[(out.at + (self.bits >> 3))[self._spare > 0]] = 0
-        self.unpack(buffer, out)
+        scratch = self.bits & ~7
+        xor_rows(out, scratch, first=Rows(buffer, self.at))
+        if self._spare_bits.any():
+            scratch >>= 3
+            scratch += out.at
+            last, leftover = scratch.ravel(), self.read_leftover(buffer).ravel()
+            partial = ... if self._spare.all() else self._spare.ravel() > 0
+            out.buffer[last[partial]] = leftover[partial]
 
     def _planes(self) -> NDArray[np.bool_]:
         """Entry [b, t, i]: whether row i has a leftover bit number t."""
-        return self._spare[:, None, :] > _PLANE[: self._spare.max(initial=0)]
+        spare = self._spare if self._counts is None else self._spare.repeat(self._counts, axis=1)
+        return spare[:, None, :] > _PLANE[: spare.max(initial=0)]
 
-
-_PLANE = np.arange(7, dtype=np.uint8)[:, None]
-_BIT = 0x80 >> _PLANE
+    def _plane_runs(self) -> list[tuple[int, slice, int]]:
+        """The leftover bits in order, as a b, some rows and a bit; or none, if runs are short."""
+        firsts: list[list[int]]
+        if self._counts is None:
+            changes = self._spare[:, 1:] != self._spare[:, :-1]
+            if _LONG_RUN * (np.count_nonzero(changes) / len(changes) + 1) > self._rows:
+                return []
+            firsts = [[0, *(np.flatnonzero(changed) + 1).tolist()] for changed in changes]
+            spares = [own[at].tolist() for own, at in zip(self._spare, firsts, strict=True)]
+        elif _LONG_RUN * len(self._counts) > self._rows:
+            return []
+        else:
+            firsts, spares = [starts(self._counts).tolist()] * len(self.bits), self._spare.tolist()
+        runs = []
+        for b, at in enumerate(firsts):
+            own = list(zip(map(slice, at, [*at[1:], self._rows]), spares[b], strict=True))
+            runs += [(b, rows, 0x80 >> t) for t in range(7) for rows, spare in own if spare > t]
+        return runs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from delivery.layout import Layout
 from delivery.messages import largest, leader_of, message_bits
 from delivery.packing import Packing
 from delivery.subsets import Subsets, subsets
+from delivery.words import WORD, Heard
 from delivery.xor import Operands, Rows, xor_rows
 from placement.errors import DamagedError
 
@@ -22,6 +24,7 @@ class Received:
 
     demands: Ints
     messages: Rows
+    levels: Sequence[Heard] = ()
 
 
 def receive(
@@ -34,10 +37,12 @@ def receive(
         raise DamagedError("the broadcast's length does not match its demands")
     full = sent.bits if delivery == "ccs" else message_bits(layout, demands, "ccs")
     sizes = whole_bytes(full)
-    messages = Rows(allocate(int(sizes.sum())), starts(sizes.ravel()).reshape(sizes.shape))
-    if not (short := full > sent.bits).any():
+    messages = Rows(allocate(int(sizes.sum()) + WORD), starts(sizes.ravel()).reshape(sizes.shape))
+    levels = [Heard(Rows(messages.buffer, messages.at[:, part])) for part in layout.message_columns]
+    received = Received(demands, messages, levels)
+    if full is sent.bits or not (short := full > sent.bits).any():
         sent.unpack_new(broadcast.data, messages)
-        return Received(demands, messages)
+        return received
     messages.buffer[:] = 0
     sent.unpack(broadcast.data, messages)
     bits = layout.bits_of(demands)
@@ -46,7 +51,7 @@ def receive(
             sets = subsets(layout.users, layout.levels[column] + 1)
             _rebuild(messages.buffer, messages.at[:, part], sets, demands, bits[:, :, column])
     sent.unpack(broadcast.data, messages)  # rebuilding used the sent bits as scratch space
-    return Received(demands, messages)
+    return received
 
 
 def _rebuild(buffer: Bytes, at: Ints, sets: Subsets, demands: Ints, bits: Ints) -> None:

@@ -124,7 +124,8 @@ class _Pass(NamedTuple):
             for step in self.table.steps(place):
                 for i, row in enumerate(step.subfiles.tolist()):
                     for part in self._xor(np.array([place]), np.array([row])):
-                        known = self._xor(step.users[i], self.table.held(place)[step.rows[i]])
+                        others = np.arange(len(self.files))[step.among][step.users[i]]
+                        known = self._xor(others, self.table.held(place)[step.rows[i]])
                         heard = () if step.messages is None else (index_of[step.messages[i]],)
                         sketch.ways.append(Way(user, part, heard, tuple((x,) for x in known)))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delivery.arrays import Allocate, Bytes, Ints, in_memory, starts, whole_bytes
+from delivery.arrays import Allocate, Bytes, Index, Ints, in_memory, starts, whole_bytes
 from delivery.layout import Layout, level_slices
 from delivery.packing import Packing
 from delivery.xor import Operands, Rows, xor_rows
@@ -21,6 +21,9 @@ class Matrices(NamedTuple):
     pool: Bytes
     start: Ints
     width: Ints
+
+    def of_users(self, users: Index | slice) -> Matrices:
+        return Matrices(self.pool, self.start[:, users], self.width[:, users])
 
 
 class Store:

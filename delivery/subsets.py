@@ -48,6 +48,12 @@ class Subsets:
         return ranks
 
     @cached_property
+    def places(self) -> Index:
+        """Entry [j, r]: `members[r, j]` and `without[r, j]` as one place in a table of both."""
+        smaller = math.comb(self.users, self.size - 1)
+        return np.ascontiguousarray((self.members * smaller + self.without).T)
+
+    @cached_property
     def by_member(self) -> tuple[Index, Index]:
         """For each user, rising: the ranks of the subsets that hold it, and of each without it."""
         order = np.argsort(self.members, axis=None, kind="stable").reshape(self.users, -1)

@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from delivery.arrays import Index, Ints
-from delivery.subsets import subsets
+from delivery.subsets import Subsets, subsets
 from placement.errors import DamagedError
 
 
@@ -26,12 +26,18 @@ class Block(NamedTuple):
 
 
 class Step(NamedTuple):
-    """These subfiles are these messages, XOR these rows of the cached files that `users` want."""
+    """These subfiles are these messages, XOR these rows of the cached files that `users` want.
+
+    `users` are places among those that `among` picks. Where `users` and `rows` are the tables of
+    some subsets, `sets` has those.
+    """
 
     subfiles: Index
     messages: Index | None
+    among: Index | slice
     users: Index
     rows: Index
+    sets: Subsets | None = None
 
 
 class Table(Protocol):
@@ -59,7 +65,7 @@ class Table(Protocol):
 
 def _from_cache(held: Index, user: int) -> Step:
     rows = np.arange(len(held), dtype=np.int32)[:, None]
-    return Step(held, None, np.full(rows.shape, user, dtype=np.int32), rows)
+    return Step(held, None, slice(user, user + 1), np.zeros_like(rows), rows)
 
 
 class LevelTable:
@@ -91,8 +97,10 @@ class LevelTable:
             messages, lacked = subsets(self.users, self.level + 1).by_member
             # Without this user, the subsets are those of a system of one user fewer, in order.
             others = subsets(self.users - 1, self.level)
-            members = others.members + (others.members >= user)
-            steps.append(Step(lacked[user], messages[user], members, others.without))
+            among = np.arange(self.users - 1, dtype=np.int32)
+            among[user:] += 1
+            tables = others.members, others.without
+            steps.append(Step(lacked[user], messages[user], among, *tables, others))
         return steps
 
 
@@ -150,5 +158,5 @@ class ArrayTable:
             known = place[rows[mine][others]]
             if own.sum() > len(mine) or (known < 0).any():
                 raise DamagedError("its array is not valid")
-            numbers = np.asarray(messages)[mine]
-            yield Step(rows[own], numbers, users[mine][others].reshape(shape), known.reshape(shape))
+            numbers, partners = np.asarray(messages)[mine], users[mine][others].reshape(shape)
+            yield Step(rows[own], numbers, slice(None), partners, known.reshape(shape))

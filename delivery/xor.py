@@ -78,9 +78,13 @@ def backend() -> Callable[..., None]:
     return xor_numpy.xor_rows
 
 
+def has_kernel() -> bool:
+    return backend() is not xor_numpy.xor_rows
+
+
 def compiled(function: _Function) -> _Function:
     """A function of arrays: compiled if the kernel is in use, and else as it is."""
-    return function if backend() is xor_numpy.xor_rows else _jitted(function)
+    return _jitted(function) if has_kernel() else function
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from delivery.arrays import keep_freed_pages
 from delivery.seam import Decoded, Demands, Engine, Read
 from placement.errors import DamagedError
 from placement.model import Ints
@@ -81,6 +82,7 @@ class _Originals:
 
 class Network:
     def __init__(self, setup: Blueprint) -> None:
+        keep_freed_pages()
         self.setup, self._originals = setup, _Originals(setup)
         self.engine = setup.engine(self._originals.read)
         self.caches = self.engine.fill()

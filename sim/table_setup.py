@@ -73,7 +73,8 @@ class Setup:
             together, passes = min(users, len(sizes)), min(len(self.user_groups), len(sizes))
         rows = max(int((x.subfiles + passes * x.messages).sum()) for x in self.layouts.values())
         by_shelf = SHELF_BYTES // (largest * together)
-        return max(min(DECODE_BYTES // largest, DECODE_ROWS // rows, by_shelf, _MAX_BATCH), 1)
+        by_rows = max(DECODE_ROWS // rows, min(10 * DECODE_ROWS // rows, 4))
+        return max(min(DECODE_BYTES // largest, by_rows, by_shelf, _MAX_BATCH), 1)
 
     @property
     def cache_bits(self) -> int:

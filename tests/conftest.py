@@ -28,6 +28,14 @@ def kernel(request, monkeypatch):
     xor.backend.cache_clear()
 
 
+@pytest.fixture(params=["rows", "words"])
+def row_paths(request, monkeypatch):
+    """Let small systems take the paths that are meant for very many subfiles, too."""
+    if request.param == "words":
+        monkeypatch.setattr("delivery.words.MIN_ROWS", 2)
+        monkeypatch.setattr("delivery.packing._LONG_RUN", 1)
+
+
 @pytest.fixture
 def library(tmp_path):
     """A folder of files of awkward sizes."""

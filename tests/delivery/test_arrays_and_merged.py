@@ -1,6 +1,7 @@
 """Arrays and `merged` on real bytes, bit for bit against the literal versions."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -54,6 +55,7 @@ def payloads(broadcast, header_sizes):
     return [literal.to_bits(f[size:]) for f, size in zip(frames, header_sizes, strict=True)]
 
 
+@pytest.mark.usefixtures("row_paths")
 @given(systems())
 def test_merged(kernel, system):
     cells, bits, users, rounds = system

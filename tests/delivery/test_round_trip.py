@@ -59,6 +59,7 @@ def decoded_files(cache, user, received):
     return [result.data[a:][:n].tobytes() for a, n in zip(result.begin, result.size, strict=True)]
 
 
+@pytest.mark.usefixtures("row_paths")
 @given(systems())
 @example(([13], [[1, 2]], [[0], [-1]]))  # K = N = 1
 @example(([5, 11], [[1, 0, 0, 0]] * 2, [[1, 1, 0]]))  # M = 0
