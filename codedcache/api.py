@@ -31,8 +31,7 @@ from codedcache.results import (
     VerifyResult,
 )
 from delivery.linear.code import CheckedCode, Code
-from delivery.outputs import Outputs, lies_in
-from placement.errors import InputError
+from delivery.outputs import Outputs
 from scenarios.drawing import format_of, save_figure
 from scenarios.result_plots import draw_running_mean, draw_shares
 from scenarios.round_plot import draw_round
@@ -64,8 +63,8 @@ def place(
     (0.18, FileGroup(first=2, last=2, shares={'1': 1.0}, subfiles=2))
     """
     checked = SystemOptions.of(options)
-    with Outputs(force=True) as outputs:
-        picture = _plot_draft(outputs, plot, checked)
+    with Outputs(True, checked.inputs()) as outputs:
+        picture = _plot_draft(outputs, plot)
         system = build_system(checked)
         result = replace(describe(system), advice=advice(system) if advise else ())
         if picture:
@@ -78,7 +77,7 @@ def simulate(
     *,
     log: PathName | None = None,
     plot: PathName | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     progress: bool = False,
     advise: bool = False,
     **options: Unpack[RunKeywords],
@@ -92,16 +91,16 @@ def simulate(
     (1.0, 30, 'pass')
     """
     checked = RunOptions.of(options)
-    with Outputs(force=True) as outputs, ExitStack() as stack:
-        picture, rows = _plot_draft(outputs, plot, checked), None
+    with Outputs(True, checked.inputs()) as outputs, ExitStack() as stack:
+        picture, rows = _plot_draft(outputs, plot), None
         if log is not None:
-            draft = outputs.draft(_output("--log", log, checked))
+            draft = outputs.draft(_output("--log", log))
             rows = stack.enter_context(draft.open("w", newline="", encoding="ascii"))
         workers = stack.enter_context(start_workers(jobs))
         system = build_system(checked)
         simulation = Simulation(system, checked, workers, rows)
         with progress_bar(progress, "round", simulation.warnings) as bar:
-            result = simulation.run(bar)
+            result = simulation.run(bar, warn=True)
         if advise and not checked.timed and checked.demands is None:
             result = replace(result, advice=advice(system))
         if picture:
@@ -124,8 +123,8 @@ def explain(
     (['A₂ ⊕ B₁', 'A₃ ⊕ C₁', 'B₃ ⊕ C₂'], 1.0)
     """
     checked = SystemOptions.of(options)
-    with Outputs(force=True) as outputs:
-        picture = _plot_draft(outputs, plot, checked)
+    with Outputs(True, checked.inputs()) as outputs:
+        picture = _plot_draft(outputs, plot)
         result = explain_round(checked, demand, RunOptions.check("seed", seed) or 0)
         if picture:
             save_figure(partial(draw_round, result), *picture)
@@ -182,9 +181,9 @@ def array(
     """
     checked = SystemOptions.of({"array": array, "sheet": sheet, "encoding": encoding})
     given, file = array_of(checked.array, checked.encoding, checked.sheet), None
-    with Outputs(force=True) as outputs:
+    with Outputs(True, checked.inputs()) as outputs:
         if out is not None:
-            file = _output("--out", out, checked)
+            file = _output("--out", out)
             kind = Path(out).suffix.lower()
             if kind not in KINDS:
                 raise units.refuse("--out", str(out), "a name that ends in .csv or .tex")
@@ -227,22 +226,15 @@ def decode(
     return DecodeResult(**vars(result))
 
 
-def _output(flag: str, given: PathName, options: SystemOptions) -> Path:
-    """A log or a plot replaces an earlier one, but never an input."""
+def _output(flag: str, given: PathName) -> Path:
+    """A link to a file stays a link."""
     file = path(flag, given)
-    if file.exists() and not file.is_file():
-        return file
-    real = Path(os.path.realpath(file))
-    for source in (*options.input_files().values(), options.library):
-        if isinstance(source, Path) and lies_in(real, source) and real.exists():
-            raise InputError(f"{flag} {file} would replace an input. Choose another name.")
-    return real if file.is_symlink() else file
+    is_device = file.exists() and not file.is_file()
+    return Path(os.path.realpath(file)) if file.is_symlink() and not is_device else file
 
 
-def _plot_draft(
-    outputs: Outputs, plot: PathName | None, options: SystemOptions
-) -> tuple[Path, str] | None:
+def _plot_draft(outputs: Outputs, plot: PathName | None) -> tuple[Path, str] | None:
     if plot is None:
         return None
     kind = format_of(path("--plot", plot))
-    return outputs.draft(_output("--plot", plot, options)), kind
+    return outputs.draft(_output("--plot", plot)), kind

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 
@@ -42,12 +43,17 @@ def check_name(name: str) -> None:
         raise DamagedError(f"the stored name {name[:200]!r} is no plain relative path")
 
 
+def unfit_for_windows(name: str) -> bool:
+    """Whether Windows would take a part of this name for a device, a drive or another name."""
+    device = r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\..*)?"
+    unfit = re.compile(rf'{device}|.*[\\:*?"<>|\x00-\x1f].*|.*[. ]', re.IGNORECASE | re.DOTALL)
+    return any(unfit.fullmatch(part) for part in name.split("/"))
+
+
 def path_inside(folder: Path, name: str) -> Path:
     """Where a checked name lies in `folder`, unless a link or this system leads it elsewhere."""
     path = folder / name
-    foreign = os.name == "nt" and (
-        "\\" in name or ":" in name or PureWindowsPath(name).is_reserved()
-    )
+    foreign = os.name == "nt" and unfit_for_windows(name)
     if foreign or not lies_in(path.parent, folder):
         raise InputError(f"The name {name!r} would lead outside {folder}. Choose another --out.")
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (never raises)

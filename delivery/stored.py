@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +75,9 @@ def _changed(library: Path, entry: Entry, how: str) -> DamagedError:
     )
 
 
-def broadcast_to_file(plan: Plan, library: Path, demand: Ints, out: Path, force: bool) -> int:
+def broadcast_to_file(
+    plan: Plan, library: Path, demand: Ints, out: Path, force: bool, inputs: Iterable[Path] = ()
+) -> int:
     """Write the broadcast for a demand, and return its payload in bits."""
     sizes = plan.file_bytes.tolist()
     for entry, size in zip(plan.entries, sizes, strict=True):
@@ -84,7 +86,8 @@ def broadcast_to_file(plan: Plan, library: Path, demand: Ints, out: Path, force:
                 raise _changed(library, entry, "has another size")
         except OSError as error:
             raise _changed(library, entry, f"cannot be found ({error.strerror})") from None
-    with Outputs(force) as outputs:
+    originals = (library / entry.name for entry in plan.entries)
+    with Outputs(force, itertools.chain(inputs, originals)) as outputs:
         draft, wanted = outputs.draft(out), np.unique(demand[demand >= 0])
         scratch = scratch_in(out.parent)
         servers = {
@@ -121,7 +124,7 @@ def decode_to_folder(
             return cache.user, None
         entry, wanted = cache.entries[asked[own[0]]], np.unique(asked[asked >= 0])
         layout = _levels_in_use(cache.layout, wanted, len(broadcast.data))
-        with Outputs(force) as outputs:
+        with Outputs(force, [cache_path, broadcast_path]) as outputs:
             draft = outputs.draft(path_inside(out, entry.name))
             scratch = scratch_in(draft.parent)
             store = Store.sized_for(layout, layout.cached_by(cache.place), wanted, scratch)

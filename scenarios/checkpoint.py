@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from delivery.locks import locked
 from delivery.outputs import Outputs
 from placement.errors import DamagedError, InputError
 from scenarios.point import Row
@@ -46,8 +47,9 @@ def open_checkpoint(out: Path | None, inputs: Mapping[str, Any]) -> Iterator[Che
         with Outputs(force=False) as outputs:
             head = {"format_version": FORMAT_VERSION, "inputs": inputs}
             outputs.draft(path).write_text(json.dumps(head) + "\n", encoding="ascii")
-    with path.open("rb+") as file:
-        _lock(file, out)
+    with locked(out / ".codedcache.lock") as is_ours, path.open("rb+") as file:
+        if is_ours is False:
+            raise InputError(f"Another sweep is writing to {out}. Wait for it to end.")
         checkpoint = Checkpoint(file)
         *lines, torn = file.read().split(b"\n")
         try:
@@ -60,18 +62,6 @@ def open_checkpoint(out: Path | None, inputs: Mapping[str, Any]) -> Iterator[Che
             raise DamagedError(f"{path} is damaged. Move it away to start again.") from None
         file.truncate(file.seek(-len(torn), os.SEEK_END))  # a kill may have cut the last line short
         yield checkpoint
-
-
-def _lock(file: BinaryIO, out: Path) -> None:
-    with suppress(ImportError):
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another sweep is writing to {out}. Wait for it to end.") from None
-        except OSError:
-            pass  # some network disks have no locks
 
 
 def _check_inputs(out: Path, head: Mapping[str, Any], inputs: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ It imports nothing heavy, so that `--help` starts at once.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -212,6 +212,14 @@ class SystemOptions(_Options):
         """The files that are read, by option. The library is not among them."""
         paths = {name: value for name, value in vars(self).items() if isinstance(value, Path)}
         return {name: value for name, value in paths.items() if name != "library"}
+
+    def inputs(self) -> Iterator[Path]:
+        """Every file that is read. The library is listed only when this gets that far."""
+        from sim.library import scan_folder
+
+        yield from self.input_files().values()
+        if self.library is not None:
+            yield from (self.library / name for name in scan_folder(self.library)[0])
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def pack_library(
     system = build_system(options)
     names = system.workload.library.paths
     caches = [out / f"user-{user + 1}.cache" for user in range(system.problem.users)]
-    with Outputs(force) as outputs:
+    with Outputs(force, options.inputs()) as outputs:
         drafts = [outputs.draft(path) for path in caches]
         plan_draft = outputs.draft(out / "plan.json")  # last, so that it appears last
         capacity.check_tables(system)
@@ -60,7 +60,8 @@ def pack_library(
 def broadcast_demand(
     plan_path: Path, library: Path, demand: object, out: Path, force: bool
 ) -> BroadcastResult:
-    plan = read_plan(plan_path / "plan.json" if plan_path.is_dir() else plan_path)
+    plan_path = plan_path / "plan.json" if plan_path.is_dir() else plan_path
+    plan = read_plan(plan_path)
     if not library.is_dir():
         raise InputError(f"--library {library} is not a folder.")
     names, users = [entry.name for entry in plan.entries], sum(plan.user_groups)
@@ -76,7 +77,7 @@ def broadcast_demand(
             hint = nearest(name, names) if len(names) <= 20 else "plan.json lists the names."
             raise InputError(f"The pack has no file named {name!r}. {hint}")
         files[user - 1] = file
-    bits = broadcast_to_file(plan, library, files, out, force)
+    bits = broadcast_to_file(plan, library, files, out, force, [plan_path])
     requested = 8 * int(plan.file_bytes[files[files >= 0]].sum())
     return BroadcastResult(str(out), plan.delivery, len(requests), bits, requested)
 

@@ -10,6 +10,7 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import psutil
 import pytest
 
 import codedcache
@@ -331,7 +332,7 @@ def test_more_small_files_and_users_than_may_be_open_at_once(tmp_path):
     for number in range(300):
         (library / str(number)).write_text(f"file {number}")
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (128, limits[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 100, limits[1]))
     try:
         demand = {user: str(user) for user in range(1, 201)}
         folder, _, _ = packed(library, demand=demand, users=200, group_size=2, zipf=0)
