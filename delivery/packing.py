@@ -16,7 +16,7 @@ from delivery.xor import Rows, xor_rows
 
 _PLANE = np.arange(7, dtype=np.uint8)[:, None]
 _BIT = 0x80 >> _PLANE
-_LONG_RUN = 256  # rows; from this mean length, slicing runs of equal rows beats a mask
+_LONG_RUN = 1024  # rows; from this mean length, slicing runs of equal rows beats a mask
 
 
 class Packing:

@@ -7,6 +7,7 @@ are zero. A row that is shorter than the result counts as padded with zeros at t
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
@@ -16,6 +17,7 @@ import numpy as np
 
 from delivery import xor_numpy
 from delivery.arrays import Bytes, Index, Ints
+from placement.errors import CodedCacheWarning
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _NO_BYTES = np.zeros(0, dtype=np.uint8)
@@ -72,7 +74,10 @@ def backend() -> Callable[..., None]:
     if os.environ.get("CODEDCACHE_KERNEL") != "numpy" and find_spec("numba"):
         try:
             from delivery import xor_numba
-        except ImportError:  # Numba is switched off, or refuses a NumPy newer than it knows
+        except Exception as error:  # Numba is broken or switched off, or refuses this NumPy
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            note = f"The kernel of the extra fast cannot be used ({cause}). NumPy does the work."
+            warnings.warn(note, CodedCacheWarning, stacklevel=2)
             return xor_numpy.xor_rows
         return xor_numba.xor_rows
     return xor_numpy.xor_rows
@@ -89,6 +94,6 @@ def compiled(function: _Function) -> _Function:
 
 @cache
 def _jitted(function: Any) -> Any:
-    from delivery.xor_numba import jit
+    from delivery.jit import jit
 
     return jit(function)

@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from delivery.arrays import Bytes, Index, Ints
+from delivery.jit import compile_for
 
 if numba.config.DISABLE_JIT:
     raise ImportError("the kernel exists only as machine code")
@@ -80,16 +81,8 @@ _up_to_128, _up_to_64, _up_to_32, _up_to_16, _up_to_8, _up_to_4, _up_to_2 = (
 )
 
 
-def jit(function: Callable[..., Any], *signature: Any) -> Any:
-    """Compile, and keep the machine code on disk where some folder is writable."""
-    try:
-        return numba.njit(*signature, nogil=True, cache=True)(function)
-    except RuntimeError:
-        return numba.njit(*signature, nogil=True)(function)
-
-
 def _compiled(*arguments: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    return lambda function: jit(function, arguments)
+    return lambda function: compile_for(function, arguments)
 
 
 _BUFFER = numba.types.Array(numba.uint8, 1, "C", readonly=True)
