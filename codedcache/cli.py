@@ -37,18 +37,23 @@ def commands() -> None:
 
 
 def _call(name: str, as_json: bool, **options: Any) -> int:
-    from codedcache.summary import failed, printable, summary
+    from codedcache.summary import failed, summary
 
     for keyword, value in (("progress", True), ("advise", not as_json)):
         if keyword in COMMANDS[name].options:
             options[keyword] = value
-    result = getattr(codedcache, name)(**options)
+    if options.get("jobs", "") is None:
+        options["jobs"] = "auto"
+    try:
+        result = getattr(codedcache, name)(**options)
+    except BrokenPipeError:
+        raise codedcache.InputError("The pipe of an output was closed before the end.") from None
     if as_json:
         for note in getattr(result, "notes", ()):
-            click.echo(printable(f"Note: {note}"), err=True)
-        click.echo(json.dumps(result.to_dict()))
+            _say(f"Note: {note}", err=True)
+        _say(json.dumps(result.to_dict()))
     else:
-        click.echo(printable(summary(result, in_ascii=name == "explain" and _lacks_symbols())))
+        _say(summary(result, in_ascii=name == "explain" and _lacks_symbols()))
     return int(failed(result))
 
 
@@ -65,11 +70,20 @@ def _lacks_symbols() -> bool:
     return spelled or os.environ.get("TERM") == "linux"  # the kernel's own console
 
 
-def _show_warning(message: Warning | str, *_: object) -> None:
-    from codedcache.summary import printable
+def _say(text: str, err: bool = False) -> None:
+    """A reader that has seen enough, such as `head`, changes no exit code."""
+    from codedcache.text import printable
 
-    start = "\r\x1b[K" * sys.stderr.isatty()  # over any progress bar
-    click.echo(start + printable(f"Warning: {message}"), err=True)
+    stream = sys.stderr if err else sys.stdout
+    try:
+        clear = "\r\x1b[K" * (err and stream.isatty())  # any progress bar
+        click.echo(clear + printable(text), err=err)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # for the flush at exit
+
+
+def _show_warning(message: Warning | str, *_: object) -> None:
+    _say(f"Warning: {message}", err=True)
 
 
 def run_command(arguments: Sequence[str] | None = None) -> int:
@@ -78,6 +92,10 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             return int(commands.main(arguments, "codedcache", standalone_mode=False))
+    except SystemExit:  # click exits by itself only for completion, and for `--help | true`
+        if "_CODEDCACHE_COMPLETE" in os.environ:
+            raise
+        return 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -85,9 +103,7 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
         click.echo("Stopped.", err=True)
         return 130
     except (codedcache.InputError, codedcache.DamagedError, MemoryError, OSError) as error:
-        from codedcache.summary import printable
-
-        click.echo(printable(f"Error: {_cause(error)}"), err=True)
+        _say(f"Error: {_cause(error)}", err=True)
         return 1 if isinstance(error, codedcache.DamagedError) else 2
 
 

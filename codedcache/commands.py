@@ -43,7 +43,12 @@ _ADVISE = {"advise": _switch("Fill `advice` with the flags that would do better.
 _FORCE = {"force": _switch("Replace files that exist.")}
 _FORMAT = {"format": _text(OUTPUT, "KINDS", "Write plots as svg or pdf too.")}
 _WORK = {
-    "jobs": _text(RUNNING, "J", "Number of local processes.", "1"),
+    "jobs": _text(
+        RUNNING,
+        "J",
+        "Local processes; auto takes more once a run proves long.",
+        "auto; from Python, 1",
+    ),
     "progress": _switch("Show a progress bar on a terminal.", PYTHON_ONLY),
 }
 _SWEEP = {

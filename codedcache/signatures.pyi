@@ -148,7 +148,7 @@ def simulate(
     train: float | None = None,
     log: PathName | None = None,
     plot: PathName | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     progress: bool = False,
     advise: bool = False,
     **options: Never,
@@ -248,7 +248,7 @@ def compare(
     train: float | None = None,
     out: PathName | None = None,
     format: str | Sequence[str] | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     progress: bool = False,
     scheduler: str | None = None,
     title: str | None = None,
@@ -320,7 +320,7 @@ def reproduce(
     rounds: int | None = None,
     out: PathName,
     format: str | Sequence[str] | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     progress: bool = False,
 ) -> ReproduceResult:
     """Write the tables and figures of Deng and Dong, and a report. `rounds` is 150 unless given."""

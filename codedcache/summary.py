@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from functools import singledispatch
 from typing import Any
 
 from codedcache.round_summary import round_summary
 from codedcache.system_summary import pack_summary, placement_summary, simulation_summary
 from codedcache.text import Blocks, Table, counted, shown_rate, wrapped
+from codedcache.text import printable as printable
 from placement.bounds import applies_to
 from sim.piece_names import TO_ASCII
 from sim.results import (
@@ -44,11 +44,6 @@ def failed(result: Result) -> bool:
     if isinstance(result, SweepResult):
         return any(point["verdict"] == "fail" for point in result.points)
     return getattr(result, "verdict", None) == "fail" or not getattr(result, "valid", True)
-
-
-def printable(text: str) -> str:
-    """Control characters in users' names must not steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
 
 
 @singledispatch

@@ -17,7 +17,7 @@ from scenarios.scenario_file import read_scenario
 from scenarios.sweep import Presentation, run_sweep
 from sim import kinds, units
 from sim.options import path
-from sim.workers import start_workers
+from sim.workers import AUTO, start_workers
 
 
 @documented
@@ -28,7 +28,7 @@ def compare(
     title: str | None = None,
     mathtext: bool = False,
     x: str | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     scheduler: str | None = None,
     progress: bool = False,
     **options: Unpack[SweepKeywords],
@@ -53,7 +53,10 @@ def run(scenario: PathName, **overrides: Any) -> SweepResult:
     """`compare`, with the keys of a scenario file or of a shipped scenario. Keywords win."""
     given = {name: value for name, value in overrides.items() if value is not None}
     notes: list[str] = []
-    result = compare(**read_scenario(path("SCENARIO", scenario), notes) | given)
+    keys = read_scenario(path("SCENARIO", scenario), notes)
+    if "jobs" in keys and given.get("jobs") == AUTO:  # the command's default yields to the file
+        del given["jobs"]
+    result = compare(**keys | given)
     return replace(result, notes=(*(f"{scenario}: {note}" for note in notes), *result.notes))
 
 
@@ -63,7 +66,7 @@ def reproduce(
     out: PathName,
     rounds: int | None = None,
     format: str | Sequence[str] | None = None,
-    jobs: int | None = None,
+    jobs: int | str | None = None,
     progress: bool = False,
 ) -> ReproduceResult:
     """Write the tables and figures of Deng and Dong, and a report. `rounds` is 150 unless given."""

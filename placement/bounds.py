@@ -36,8 +36,8 @@ def applies_to(name: str) -> str:
     return "schemes that store plain pieces of files" if name == UNCODED else EVERY_SCHEME
 
 
-def lower_bounds(problem: Problem) -> dict[str, Bound]:
-    """Every bound, by name."""
+def lower_bounds(problem: Problem, uncoded: float | None = None) -> dict[str, Bound]:
+    """Every bound, by name. `uncoded` is the rate of `uncoded-placement`, if that is known."""
     every = EVERY_SCHEME
     table = {
         "pooled": (Bound(None, True, every), problem.files),
@@ -61,7 +61,7 @@ def lower_bounds(problem: Problem) -> dict[str, Bound]:
         elif problem.users > UNCODED_USERS:
             bounds[name] = replace(blank, note=f"computed up to {UNCODED_USERS} users")
         else:
-            bounds[name] = replace(blank, rate=uncoded_placement(problem))
+            bounds[name] = replace(blank, rate=uncoded or uncoded_placement(problem))
     return bounds
 
 

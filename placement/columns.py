@@ -168,15 +168,30 @@ class _Prefixes:
 class _AllSets:
     """A table of the cost of every set of classes at every level."""
 
+    #: The table does not depend on the cache size, so a sweep over that needs it once.
+    _last: tuple[object, Floats] = None, np.zeros(0)
+
     def __init__(self, problem: Problem, classes: Classes) -> None:
         self._bit = 1 << np.arange(len(classes))
         self._sets = np.arange(2 ** len(classes))[:, None] & self._bit > 0
-        self._table, levels = np.zeros((len(self._sets), problem.users)), np.arange(problem.users)
-        for row, members in zip(self._table[1:], self._sets[1:], strict=True):
+        key = (
+            problem.demand.tobytes(),
+            classes.class_of.tobytes(),
+            problem.users,
+            problem.delivery,
+        )
+        if (last := _AllSets._last)[0] != key:
+            _AllSets._last = last = key, self._priced(problem, classes)
+        self._table = last[1]
+
+    def _priced(self, problem: Problem, classes: Classes) -> Floats:
+        table, levels = np.zeros((len(self._sets), problem.users)), np.arange(problem.users)
+        for row, members in zip(table[1:], self._sets[1:], strict=True):
             inside = members[classes.class_of]
             demand = np.concatenate([problem.demand[inside], problem.demand[~inside]])
             cut = inside.sum(keepdims=True)
             row[:] = prefix_costs(problem.delivery, problem.users, demand, cut, levels)[0]
+        return table
 
     def costs(self, sets: Sets, levels: Ints) -> Floats:
         costs: Floats = self._table[sets @ self._bit, levels]

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from placement.bounds import lower_bounds
 from placement.subfiles import subfile_bounds
 from scenarios.drawing import RATE_LABEL, Draw, Target, add_legend, log_axis, panels, series_style
 from scenarios.point import Row, Task
 from scenarios.published import GENIE_BOUNDS, STEP_POPULARITY
 from scenarios.sweep_plot import AXIS_LABELS, draw_rates
-from sim.analysis import bounds_of, describe
+from sim.analysis import describe
 from sim.options import SystemOptions
 from sim.system import build_system
 
@@ -68,13 +69,19 @@ def draw_rate_figure(name: str, rows: list[Row], figure: Target) -> None:
     add_legend(figure, legend)
 
 
-def bound_rows() -> list[Row]:
+def bound_rows(same_system: Sequence[Row] = ()) -> list[Row]:
+    """The slow bound, `uncoded-placement`, is taken from those rows where they show it."""
+    known = {
+        row["cache"]: row["bound"] for row in same_system if row["bound"] > row["general_bound"]
+    }
     rows = []
     for cache in np.arange(0.25, 10.1, 0.25).tolist():
         system = build_system(
             SystemOptions.of(ZIPF | {"cache": cache, "scheme": "popularity-first"})
         )
-        bounds = {name: bound.rate for name, bound in bounds_of(system).bounds.items()}
+        bounds = {
+            name: x.rate for name, x in lower_bounds(system.problem, known.get(cache)).items()
+        }
         rows.append({"cache": cache, "popularity-first": system.analytic_rate} | bounds)
     return rows
 

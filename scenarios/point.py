@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from placement.errors import InputError, LimitError
 from placement.multicast import gain
 from placement.schemes import name_of
@@ -16,7 +18,7 @@ from scenarios.floor import bound_columns
 from scenarios.grid import AXES, SET_BY_PLACEMENT, as_limit
 from sim.analysis import describe
 from sim.options import RunOptions, SystemOptions, flag_of
-from sim.simulation import Simulation
+from sim.simulation import Progress, Simulation
 from sim.system import System, build_system
 from sim.version import VERSION
 from sim.workers import Workers
@@ -38,13 +40,13 @@ COLUMNS = (
     *("multicast_bits", "multicast_latency_mean_s", "multicast_latency_p95_s"),
     *("multicast_link_utilisation", "array_name", "subfiles_limit"),
     *("requests", "lru_bits", "lru_latency_mean_s", "lru_latency_p95_s", "lru_link_utilisation"),
-    "packets",
+    *("packets", "numpy_version"),
 )
 #: What only a run on real bytes can tell.
 _MEASURED = (
     *("rounds", "decoded", "decode_failures", "measured_bits", "measured_rate", "ci95_low"),
     *("ci95_high", "cache_bits", "latency_mean_s", "latency_p95_s", "link_utilisation"),
-    *("verdict", "version", "status", "message"),
+    *("verdict", "version", "status", "message", "numpy_version"),
 )
 _WORKLOAD_AXES = ("zipf", "top", "file_size", "size_spread", "wants_sizes")
 _Value = TypeVar("_Value")
@@ -100,9 +102,12 @@ def _beside_placement(task: Task) -> dict[str, Any]:
     return {"users": problem.users, "files": problem.files, "cache": problem.cache} | given
 
 
-def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
+def evaluate(
+    task: Task, workers: Workers | None = None, progress: Progress | None = None
+) -> tuple[int, Row]:
     """The task's number and its row. A point past a limit keeps whatever could be computed."""
     row: Row = dict.fromkeys(COLUMNS) | {"version": VERSION, "status": "ok"}
+    row["numpy_version"] = np.__version__
     for name in AXES:
         row[name] = task.options.get(name)
         with suppress(LimitError):
@@ -133,15 +138,19 @@ def evaluate(task: Task, workers: Workers | None = None) -> tuple[int, Row]:
         row |= {"rounds": 0, "seed": options.seed, "expected_rate": system.expected_rate}
         row["gain"] = None if options.timed else gain(system.multicast_rate, system.expected_rate)
         if task.saved is not None and not options.timed and _same_design(task.saved, row):
-            row |= {name: task.saved[name] for name in _MEASURED}
+            row |= {name: task.saved.get(name) for name in _MEASURED}
             row["requests"] = task.saved.get("requests", row["decoded"])
         elif task.simulated:
-            result = Simulation(system, options, workers or Workers(local=task.copies)).run()
+            result = Simulation(system, options, workers or Workers(local=task.copies)).run(
+                progress
+            )
             _fill(row, vars(result))
             row["ci95_low"], row["ci95_high"] = result.ci95
             row["message"] = " ".join(result.notes[len(system.notes) :]) or None
     except LimitError as error:
         row |= {"status": "too large", "message": str(error)}
+    except MemoryError:
+        row |= {"status": "too large", "message": "Out of memory."}
     return task.number, row
 
 

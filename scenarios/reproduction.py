@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from delivery.outputs import Outputs
 from scenarios import paper_figures as figures
-from scenarios.drawing import Draw, save_figure
+from scenarios.drawing import save_figure
+from scenarios.evaluation import evaluate_all
 from scenarios.point import Row
 from scenarios.published import GENIE_BOUNDS, GENIE_TABLE, PLACEMENT_TABLES
-from scenarios.sweep import evaluate_all
 from scenarios.tables import write_csv
 from sim.analysis import bounds_of, describe
 from sim.options import SystemOptions
@@ -37,42 +37,61 @@ class _Pair(NamedTuple):
 def reproduce_paper(
     out: Path, rounds: int, formats: Sequence[str], workers: Workers, progress: Progress | None
 ) -> ReproduceResult:
+    """Each figure is written as soon as it is done, and the report last."""
     with Outputs(force=True) as outputs:
-        report = outputs.draft(out / "report.md")
-        tasks = {name: list(figures.rate_tasks(name, rounds)) for name in figures.RATE_FIGURES}
-        plots: dict[str, tuple[list[Row], Draw]] = {}
-        for name, own in tasks.items():
-            done: dict[int, Row] = {}
-            for number, row in evaluate_all(own, workers):
-                done[number] = row
-                if progress:
-                    before = sum(len(rows) for rows, _ in plots.values())
-                    progress(before + len(done), sum(map(len, tasks.values())))
-            rows = [done[number] for number in sorted(done)]
-            plots[name] = rows, partial(figures.draw_rate_figure, name, rows)
-        verdicts = [row["verdict"] for rows, _ in plots.values() for row in rows if row["verdict"]]
-        rows = figures.bound_rows()
-        plots["bounds"] = rows, partial(figures.draw_bounds, rows)
-        rows = figures.subpacketization_rows()
-        plots["subpacketization"] = rows, partial(figures.draw_subpacketization, rows)
-        for name, (rows, draw) in plots.items():
-            write_csv(outputs.draft(out / f"{name}.csv"), list(rows[0]), rows)
-            for kind in formats:
-                save_figure(draw, outputs.draft(out / f"{name}.{kind}"), kind)
+        report, done = outputs.draft(out / "report.md"), {}
+        for name, rows in _figure_rows(rounds, workers, progress):
+            _write_figure(out, name, rows, formats)
+            done[name] = tuple(map(FrozenMap, rows))
+        names = [*figures.RATE_FIGURES, "bounds", "subpacketization"]
+        verdicts = [row["verdict"] for name in figures.RATE_FIGURES for row in done[name]]
+        verdicts = [verdict for verdict in verdicts if verdict]
         placements = {cache: list(_placement_pairs(cache)) for cache in PLACEMENT_TABLES}
         genie = list(_genie_pairs())
         pairs = [*genie, *(pair for table in placements.values() for pair in table)]
         matching, passing = sum(pair.matches for pair in pairs), verdicts.count("pass")
         result = ReproduceResult(
             str(out / "report.md"),
-            tuple(str(out / f"{name}.{kind}") for name in plots for kind in (*formats, "csv")),
+            tuple(str(out / f"{name}.{kind}") for name in names for kind in (*formats, "csv")),
             *(len(pairs), matching, len(verdicts), passing),
             "pass" if (matching, passing) == (len(pairs), len(verdicts)) else "fail",
             VERSION,
-            FrozenMap({name: tuple(map(FrozenMap, rows)) for name, (rows, _) in plots.items()}),
+            FrozenMap(done),
         )
         report.write_text("\n".join(_report(result, rounds, placements, genie)), encoding="utf-8")
     return result
+
+
+def _figure_rows(
+    rounds: int, workers: Workers, progress: Progress | None
+) -> Iterator[tuple[str, list[Row]]]:
+    named = [(name, t) for name in figures.RATE_FIGURES for t in figures.rate_tasks(name, rounds)]
+    tasks = [task._replace(number=number) for number, (_, task) in enumerate(named)]
+    waiting, done = Counter(name for name, _ in named), {}
+    others = _other_rows([])
+    for number, row in evaluate_all(tasks, workers, is_long=True):
+        done[number], name = row, named[number][0]
+        waiting[name] -= 1
+        if progress:
+            progress(len(done), len(tasks))
+        if not waiting[name]:
+            yield name, (rows := [done[n] for n in sorted(done) if named[n][0] == name])
+            if name == "rates-zipf":  # while the workers go on
+                others = _other_rows(rows)
+                yield from others
+    yield from others
+
+
+def _other_rows(same_system: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
+    yield "bounds", figures.bound_rows(same_system)
+    yield "subpacketization", figures.subpacketization_rows()
+
+
+def _write_figure(out: Path, name: str, rows: list[Row], formats: Sequence[str]) -> None:
+    with Outputs(force=True) as outputs:
+        write_csv(outputs.draft(out / f"{name}.csv"), list(rows[0]), rows)
+        for kind in formats:
+            save_figure(figures.drawing_of(name, rows), outputs.draft(out / f"{name}.{kind}"), kind)
 
 
 def _placement_pairs(cache: float) -> Iterator[_Pair]:

@@ -5,21 +5,25 @@ from __future__ import annotations
 import itertools
 import json
 import secrets
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from delivery.outputs import Outputs
 from placement.errors import InputError, LimitError
 from placement.schemes import OwnScheme
 from scenarios.checkpoint import FORMAT_VERSION, Checkpoint, open_checkpoint
 from scenarios.drawing import save_figure
+from scenarios.evaluation import LOST
+from scenarios.evaluation import evaluate_all as evaluate_all
 from scenarios.fingerprint import as_json, file_digests, fingerprint
 from scenarios.floor import of_one_kind
 from scenarios.grid import PATHS, Grid, as_limit
-from scenarios.point import COLUMNS, Row, Task, evaluate, kept_measurements, system_of
+from scenarios.point import COLUMNS, Task, kept_measurements, system_of
 from scenarios.sweep_plot import sweep_figures
 from scenarios.tables import write_csv
 from sim.options import RunOptions, nearest
@@ -97,13 +101,19 @@ def _run(
             tuple(map(FrozenMap, rows)),
             x,
             look.mathtext,
+            np.__version__,
         )
         if out is not None:
-            _write(result, out, look.formats)
+            _write(result, out, look.formats, map(Path, (grid.fixed[name] for name in digests)))
     if reused:
-        note = f"Reused {reused:,} of {len(tasks):,} points, which were saved in {out}."
-        result = replace(result, notes=(*notes, note))
-    return result
+        notes += (f"Reused {reused:,} of {len(tasks):,} points, which were saved in {out}.",)
+    drawn_by = {row["numpy_version"] for row in rows if row["rounds"]} - {None}
+    if drawn_by - {np.__version__}:
+        notes += (
+            f"Points were drawn with NumPy {' and '.join(sorted(drawn_by))}, and this is "
+            f"{np.__version__}. Its random streams may differ between versions.",
+        )
+    return replace(result, notes=notes)
 
 
 def axis_of(x: str | None, options: Collection[str]) -> str | None:
@@ -157,7 +167,9 @@ def _finish(
     open_tasks = [t._replace(saved=saved.get(t.number)) for t in tasks if t.number not in whole]
     reused = len(whole)
     for count, (number, row) in enumerate(evaluate_all(open_tasks, workers), len(whole) + 1):
-        if number in saved and kept_measurements(saved[number], row):
+        if row["message"] == LOST:
+            done.rows[number] = row
+        elif number in saved and kept_measurements(saved[number], row):
             done.rows[number] = row
             reused += 1
         else:
@@ -171,15 +183,8 @@ def _is_own(task: Task) -> bool:
     return isinstance(task.options.get("scheme"), OwnScheme) or "code" in task.options
 
 
-def evaluate_all(tasks: Sequence[Task], workers: Workers) -> Iterator[tuple[int, Row]]:
-    """Spread the points over the workers or, if they are too few for that, each one's rounds."""
-    if len(tasks) < workers.count and any(task.simulated for task in tasks):
-        return (evaluate(task, workers) for task in tasks)
-    return workers.as_done(evaluate, tasks)
-
-
-def _write(result: SweepResult, out: Path, formats: Sequence[str]) -> None:
-    with Outputs(force=True) as outputs:
+def _write(result: SweepResult, out: Path, formats: Sequence[str], inputs: Iterable[Path]) -> None:
+    with Outputs(True, inputs) as outputs:
         write_csv(outputs.draft(out / "results.csv"), COLUMNS, result.points)
         text = json.dumps(result.to_dict(), indent=1) + "\n"
         outputs.draft(out / "results.json").write_text(text, encoding="ascii")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from delivery.arrays import whole_bytes
 from delivery.layout import MAX_TABLE, table_entries
@@ -13,29 +12,14 @@ from placement.best import BEST
 from placement.costs import server_costs
 from placement.errors import InputError, LimitError
 from placement.model import MERGED
+from sim.memory import Room
+from sim.memory import free_memory as free_memory
 from sim.system import System
 from sim.table_setup import SHELF_BYTES, layout_of
 from sim.units import show_bytes
 
 _ROUNDING_LOSS = 0.01
 _WITHOUT_BYTES = "`simulate --no-bytes` and `place` count the bits, and move none."
-
-
-def free_memory() -> float:
-    """What this process may still take, within any limit on it or on its container."""
-    import psutil
-
-    free = float(psutil.virtual_memory().available)
-    used = psutil.Process().memory_info()
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
-    with suppress(ImportError):
-        import resource
-
-        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            free = min(free, limit - used.vms)
-    return max(free, 0)
 
 
 def memory_needed(system: System) -> float:
@@ -101,9 +85,9 @@ def _check_tables(placed: System, system: System) -> None:
             )
 
 
-def check_memory(system: System, copies: int) -> None:
-    """Refuse a simulation that memory cannot hold `copies` of."""
-    problem, free = system.problem, free_memory()
+def check_memory(system: System, copies: int, free: float | None = None) -> Room:
+    """Refuse a simulation that memory cannot hold `copies` of. `free` is this machine's if None."""
+    problem, free = system.problem, free_memory() if free is None else free
     may_share = problem.delivery == MERGED or system.scheme == BEST
     least = (1 if may_share else problem.users) * problem.cache * system.mean_bits / 8
     needed = least + 2.0 * float(system.workload.library.sizes.max())
@@ -121,6 +105,7 @@ def check_memory(system: System, copies: int) -> None:
             f"Too large for real bytes: this needs about {show_bytes(copies * needed)} of memory, "
             f"and {show_bytes(free)} is free. {fix} {_WITHOUT_BYTES}"
         )
+    return Room(needed, free)
 
 
 def rounding_note(system: System) -> list[str]:

@@ -27,7 +27,7 @@ class CodeSetup:
     def packets(self) -> Packets:
         return Packets(self.library.sizes, self.code.packets)
 
-    def engine(self, read: Read) -> LinearEngine:
+    def engine(self, read: Read, spare: int = 0) -> LinearEngine:
         return LinearEngine(self.code, self.packets, read)
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -28,7 +29,7 @@ class Blueprint(Protocol):
 
     @property
     def shelf(self) -> int:
-        """How many bytes of the library the server keeps at hand."""
+        """How many bytes of the library the server must keep at hand."""
 
     @property
     def batch(self) -> int:
@@ -42,7 +43,8 @@ class Blueprint(Protocol):
     def missing_bits(self) -> Ints:
         """About the load of a lone request for each file."""
 
-    def engine(self, read: Read) -> Engine: ...
+    def engine(self, read: Read, spare: int = 0) -> Engine:
+        """It may take `spare` more bytes, so as not to read and split a file again."""
 
     def load_range(self, files: int, may_idle: bool) -> tuple[int, int]:
         """Limits on the load of a round in which each user asks for one of the first `files`."""
@@ -65,26 +67,29 @@ class Records:
 class _Originals:
     """The library's files, of which those used last are kept."""
 
-    def __init__(self, setup: Blueprint) -> None:
-        self._setup, self._held = setup, 0
-        self._files: dict[int, bytes] = {}
+    def __init__(self, setup: Blueprint, spare: int) -> None:
+        self._setup, self._held, self._room = setup, 0, setup.shelf + spare
+        self._files: OrderedDict[int, bytes] = OrderedDict()
 
     def read(self, file: int) -> bytes:
-        data = self._files.pop(file, None)
-        if data is None:
-            data = self._setup.library.read(file, self._setup.seed)
-            self._held += len(data)
-            while self._files and self._held > self._setup.shelf:
-                self._held -= len(self._files.pop(next(iter(self._files))))
+        if file in self._files:
+            self._files.move_to_end(file)
+            return self._files[file]
+        data = self._setup.library.read(file, self._setup.seed)
+        self._held += len(data)
+        while self._files and self._held > self._room:
+            self._held -= len(self._files.popitem(last=False)[1])
         self._files[file] = data
         return data
 
 
 class Network:
-    def __init__(self, setup: Blueprint) -> None:
+    """With `spare` bytes of memory, more of the library stays at hand, whole and split."""
+
+    def __init__(self, setup: Blueprint, spare: int = 0) -> None:
         keep_freed_pages()
-        self.setup, self._originals = setup, _Originals(setup)
-        self.engine = setup.engine(self._originals.read)
+        self.setup, self._originals = setup, _Originals(setup, spare // 2)
+        self.engine = setup.engine(self._originals.read, spare // 2)
         self.caches = self.engine.fill()
         owners: dict[int, int] = {}
         self._owner = np.array([owners.setdefault(id(c), k) for k, c in enumerate(self.caches)])

@@ -303,6 +303,7 @@ class SweepResult(Result):
     #: How it is plotted. These are no JSON keys.
     x: str | None = field(default=None, repr=False)
     mathtext: bool = field(default=False, repr=False)
+    numpy_version: str | None = None
 
 
 @dataclass(frozen=True)

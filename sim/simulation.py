@@ -28,7 +28,9 @@ from sim.fitting import is_fitted
 from sim.link import Link
 from sim.network import Blueprint, Records
 from sim.options import RunOptions
+from sim.pace import Pace
 from sim.playing import Rounds, count, play
+from sim.quicker import warning_pace
 from sim.results import Checks, SimulationResult, Verdict
 from sim.round_log import LOG_COLUMNS as LOG_COLUMNS
 from sim.round_log import RoundLog
@@ -53,8 +55,9 @@ class Simulation:
     ) -> None:
         self._system, self._options, self._workers = system, options, workers
         problem, self._rounds = system.problem, _round_count(system, options)
+        self._room, self._pace = None, Pace()
         if not options.no_bytes:
-            capacity.check_memory(system, max(workers.local, 1))
+            self._room = capacity.check_memory(system, max(workers.local, 1), workers.memory)
         #: What is worth knowing before a long run starts.
         self.warnings = capacity.rounding_note(system)
         self._setup, self._link = system.blueprint(options.seed), Link(options.link_rate)
@@ -64,8 +67,11 @@ class Simulation:
         self._log = log and RoundLog(log, problem.users, system.mean_bits, options.exhaustive)
         self._progress: Progress | None = None
 
-    def run(self, progress: Progress | None = None) -> SimulationResult:
+    def run(self, progress: Progress | None = None, warn: bool = False) -> SimulationResult:
+        """With `warn`, a run that is projected to take long says so."""
         self._progress = progress
+        if warn:
+            self._pace = warning_pace(self._system, self._options, self._workers, self._rounds)
         if self._options.timed:
             return self._result(self._timed())
         self._link.env.run(self._link.env.process(self._back_to_back()))
@@ -100,7 +106,7 @@ class Simulation:
     def _played(self, blocks: Iterable[Rounds]) -> Iterator[tuple[Rounds, Records]]:
         if self._options.no_bytes:
             return count(self._setup, blocks)
-        return play(self._setup, blocks, self._workers)
+        return play(self._setup, blocks, self._workers, self._room, self._pace)
 
     def _demands(self) -> Iterator[Rounds]:
         options, problem = self._options, self._system.problem
@@ -128,8 +134,14 @@ class Simulation:
         if self._log:
             self._log.add(records, starts, weights)
         self._tally.add(records, weights)
+        self._pace.update(self._part_done())
         if self._progress:
             self._progress(self._tally.rounds, self._rounds)
+
+    def _part_done(self) -> float:
+        replay, tally = self._system.workload.replay, self._tally
+        served = tally.decoded / len(replay.items) if replay else 0.0
+        return max(served, tally.rounds / self._rounds if self._rounds else 0.0)
 
     def _result(self, timing: dict[str, Any]) -> SimulationResult:
         options, link, tally = self._options, self._link, self._tally

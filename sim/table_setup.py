@@ -55,8 +55,8 @@ class Setup:
     def seating(self) -> Seating:
         return Seating(self.user_groups, self.layouts, self.delivery)
 
-    def engine(self, read: Read) -> TableEngine:
-        return TableEngine(self.seating, read, self.shelf)
+    def engine(self, read: Read, spare: int = 0) -> TableEngine:
+        return TableEngine(self.seating, read, self.shelf + spare // len(self.layouts))
 
     @cached_property
     def shelf(self) -> int:

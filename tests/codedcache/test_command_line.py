@@ -156,6 +156,17 @@ def test_progress_on_a_terminal_and_a_clean_end_on_ctrl_c(tmp_path, jobs):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("line", "code"), [("place", 0), ("place --json", 0), ("--help", 0), ("place -K 0", 2)]
+)
+def test_a_closed_pipe_changes_no_exit_code(line, code):
+    gone, pipe = os.pipe()
+    os.close(gone)
+    command = [sys.executable, "-m", "codedcache", *line.split()]
+    assert subprocess.run(command, stdout=pipe, stderr=pipe).returncode == code
+    os.close(pipe)
+
+
 def test_a_script_that_hides_a_package_is_told_so(tmp_path):
     (tmp_path / "sim.py").write_text("import codedcache")
     done = subprocess.run([sys.executable, tmp_path / "sim.py"], capture_output=True, text=True)

@@ -7,13 +7,14 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from pytest import approx
 
 import codedcache
 from codedcache import InputError
-from scenarios import sweep
+from scenarios import evaluation
 from scenarios.point import Task, evaluate
 from scenarios.scenario_file import example_names
 from scenarios.sweep_plot import draw_rates
@@ -58,6 +59,13 @@ def test_points_equal_single_runs_and_the_files_hold_them(one_job):
     assert (one_job / "rates.png").read_bytes()[:4] == b"\x89PNG"
 
 
+def test_numpys_version_is_recorded_and_a_change_is_noted(tmp_path, monkeypatch):
+    first = codedcache.compare(rounds=2, out=tmp_path)
+    assert first.numpy_version == first.points[0]["numpy_version"] == np.__version__
+    monkeypatch.setattr(np, "__version__", "9.9")
+    assert "and this is 9.9" in codedcache.compare(rounds=2, out=tmp_path).notes[-1]
+
+
 def test_two_jobs(one_job, tmp_path):
     codedcache.compare(**SWEEP, out=tmp_path, jobs=2)
     assert contents(tmp_path) == contents(one_job)
@@ -74,7 +82,9 @@ def test_a_killed_sweep_resumes(one_job, tmp_path, monkeypatch):
     with (tmp_path / "progress.jsonl").open("a") as file:
         file.write('{"point": 21, "ro')
     saved, computed = saved_points(tmp_path), []
-    monkeypatch.setattr(sweep, "evaluate", lambda task: computed.append(task) or evaluate(task))
+    monkeypatch.setattr(
+        evaluation, "evaluate", lambda *task: computed.append(task) or evaluate(*task)
+    )
     codedcache.compare(**SWEEP, out=tmp_path)
     assert 0 < len(computed) == 22 - saved
     assert contents(tmp_path) == contents(one_job)
