@@ -1,10 +1,12 @@
-"""Print the table of docs/performance.md. Name some benchmarks to run only those."""
+"""Print each figure beside its target. Name some benchmarks to run only those."""
 
 import importlib
 import sys
 
 NAMES = (
+    "jobs",
     "coding",
+    "cliffs",
     "arrays",
     "linear",
     "optimisers",

@@ -1,4 +1,4 @@
-"""Encoding and whole rounds, against reading and copying memory."""
+"""Whole rounds, against a streaming pass over as many bytes."""
 
 import itertools
 import time
@@ -10,7 +10,16 @@ from unittest import mock
 import numpy as np
 
 import codedcache
-from benchmarks.harness import KERNELS, Row, best_time, kernel, network_of, seconds, time_ratio
+from benchmarks.harness import (
+    KERNELS,
+    Row,
+    best_time,
+    kernel,
+    network_of,
+    rounds_of,
+    seconds,
+    time_ratio,
+)
 from delivery import xor
 from delivery.arrays import Reusing
 from delivery.encoder import encode
@@ -19,22 +28,54 @@ from sim.network import Network
 MIB = 1 << 20
 
 
-def _encoding(users: int, cache: int, targets: dict[str, float]) -> Iterator[Row]:
-    network, demands = network_of(users=users, files=users, cache=cache)
-    server = network.engine.servers[users]
-    layout = server.layout
-    operands = int(layout.bits[0] @ (layout.messages * (np.array(layout.levels) + 1))) // 8
-    words = np.ones(operands // 8, dtype=np.uint64)
-    coded = partial(encode, server, demands, "ccs", Reusing())
-    for name, target in targets.items():
-        label = f"encode at K = N = {users}, M = {cache}, {KERNELS[name]}: speed over"
+def _must_move(network: Network) -> tuple[int, int, int]:
+    """The bytes that a `ccs` round must read and write, and those that its rounds range over.
+
+    The server reads each operand and writes each message. A user reads its stored subfiles, its
+    messages and their other operands, and writes its file. The check reads that and the original.
+    """
+    (server,) = network.engine.servers.values()
+    layout, users = server.layout, server.layout.users
+    size, others = layout.bits[0] / 8, np.array(layout.levels)
+    sent, lacked = size @ layout.messages, size * (layout.subfiles - layout.cached)
+    read = users * (lacked.sum() + size @ layout.cached + lacked @ (others + 1) + 2 * MIB)
+    held = sum(cache.bits for cache in network.caches) / 8 + 2 * len(layout.bits) * MIB
+    return int(read), int(sent + users * MIB), int(held + network.setup.batch * (sent + MIB))
+
+
+def _streaming_pass(read: int, written: int, working_set: int) -> Callable[[], None]:
+    """Copies and reads in steps of 1 MiB, on through a buffer of that size."""
+    steps = itertools.cycle(np.ones((working_set // MIB, MIB // 8), dtype=np.uint64))
+
+    def one_pass() -> None:
+        for _ in range(round(written / MIB)):
+            np.copyto(next(steps), next(steps))
+        for _ in range(round((read - written) / MIB)):
+            next(steps).max()  # NumPy's quickest way to read every byte
+
+    return one_pass
+
+
+def _against_streaming(users: int, files: int, cache: int) -> Iterator[Row]:
+    options = {"users": users, "files": files, "cache": cache}
+    network = network_of(**options)[0]
+    (read, written, working_set), batch = _must_move(network), network.setup.batch
+    stream = _streaming_pass(batch * read, batch * written, working_set)
+    for name, most in (("numba", 1.25), ("numpy", 2.5)):
         with kernel(name):
-            ratio = time_ratio(coded, lambda: [np.bitwise_xor.reduce(words) for _ in demands])
-            yield f"{label} a streaming read", 1 / ratio, ">=", target
-            yield "· part outside XOR", _outside(coded, repeats=30), "", 0
-            if users == 16:
-                slow = _literal_encoder(users, cache, demands[0].tolist()) * len(demands)
-                yield f"{label} a literal encoder", slow / best_time(coded), ">=", 30
+            ratio = time_ratio(rounds_of(batch, **options), stream, turns=15)
+        what = f"round at K = {users}, N = {files}, M = {cache}, {KERNELS[name]}"
+        yield f"{what}: time over a streaming pass", ratio, "<=", most
+
+
+def _against_literal(users: int, cache: int) -> Iterator[Row]:
+    network, demands = network_of(users=users, files=users, cache=cache)
+    coded = partial(encode, network.engine.servers[users], demands, "ccs", Reusing())
+    slow = _literal_encoder(users, cache, demands[0].tolist()) * len(demands)
+    for name, label in KERNELS.items():
+        with kernel(name):
+            what = f"encode at K = N = {users}, M = {cache}, {label}: speed over a literal encoder"
+            yield what, slow / best_time(coded), ">=", 30
 
 
 def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
@@ -53,31 +94,14 @@ def _literal_encoder(users: int, level: int, demand: list[int]) -> float:
     return best_time(one_round)
 
 
-def _rounds() -> Iterator[Row]:
-    network, demands = network_of(users=10, files=10, cache=3)
-    # Each user's own copy of the files, and a place for the file of each round.
-    files, delivered = np.ones((10, 10, MIB), np.uint8), np.ones((len(demands), 10, MIB), np.uint8)
-
-    def copy(spread: int) -> None:
-        """With `spread` 0 it stays within 20 MiB; with 1 it ranges over about 100 MiB."""
-        for index, demand in enumerate(demands.tolist()):
-            for user, file in enumerate(demand):
-                delivered[index * spread, user] = files[user * spread, file]
-
+def _trimming() -> Iterator[Row]:
     pair = [
         network_of(users=10, files=10, cache=3, zipf=1.5, delivery=d) for d in ("trimmed", "ccs")
     ]
-    for name, most in (("numba", 4), ("numpy", 8)):
-        label = f"round at K = N = 10, M = 3, {KERNELS[name]}: time over"
+    for name, label in KERNELS.items():
         with kernel(name):
-            play = partial(network.play, demands)
-            ratio = time_ratio(play, partial(copy, 0))
-            yield f"{label} a copy of the 10 MiB delivered", ratio, "<=", most
-            ratio = time_ratio(play, partial(copy, 1), turns=11)
-            yield "· over a copy that does not fit the processor's cache", ratio, "", 0
-            yield "· part outside XOR, copy and compare", _outside(play, repeats=30), "", 0
             ratio = time_ratio(*(partial(net.play, batch) for net, batch in pair), turns=11)
-            yield f"`trimmed` {label} a `ccs` round", ratio, "<=", 3
+        yield f"`trimmed` round at K = N = 10, M = 3, {label}: time over `ccs`", ratio, "<=", 3
 
 
 def _outside(job: Callable[[], object], repeats: int) -> float:
@@ -95,19 +119,20 @@ def _outside(job: Callable[[], object], repeats: int) -> float:
         return call
 
     job()
-    primitive = timed(xor.backend())
+    primitive, compare = timed(xor.backend()), timed(Network._differ)
     with (
         mock.patch.object(xor, "backend", lambda: primitive),
-        mock.patch.object(Network, "_differ", timed(Network._differ)),
+        mock.patch.object(Network, "_differ", lambda net, got, files: compare(net, [*got], files)),
     ):
         total = sum(seconds(job) for _ in range(repeats))
     return 1 - inside / total
 
 
 def measure() -> Iterator[Row]:
-    yield from _encoding(10, 3, {"numba": 0.5, "numpy": 0.2})
-    yield from _encoding(16, 6, {"numba": 0.3, "numpy": 0.1})
-    yield from _rounds()
+    for users, files, cache in ((10, 10, 3), (10, 100, 20), (16, 16, 6)):
+        yield from _against_streaming(users, files, cache)
+    yield from _against_literal(16, 6)
+    yield from _trimming()
     for name, label in KERNELS.items():
         with kernel(name):
             part = _outside(codedcache.simulate, repeats=5)

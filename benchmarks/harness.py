@@ -13,7 +13,8 @@ import psutil
 
 from delivery import xor
 from placement.model import Ints
-from sim.demands import drawn_demands
+from sim.capacity import check_memory
+from sim.demands import BLOCK, drawn_demands
 from sim.network import Network, Setup
 from sim.options import SystemOptions
 from sim.system import build_system
@@ -89,10 +90,12 @@ def network_of(**options: Any) -> tuple[Network, Ints]:
 def rounds_of(rounds: int = 8, **options: Any) -> Callable[[], object]:
     """A job that plays so many new rounds of 1 MiB files, on a network that has run for a while."""
     system = build_system(SystemOptions.of({"zipf": 0, "file_size": 1 << 20} | options))
-    network = Network(system.blueprint(0))
+    network = Network(system.blueprint(0), check_memory(system, 1).spare(1))
     blocks = drawn_demands(system.problem, 10**9, 0)
     parts = (
-        part for block in blocks for part in block.demands.reshape(-1, rounds, options["users"])
+        block.demands[start : start + rounds]
+        for block in blocks
+        for start in range(0, BLOCK - rounds + 1, rounds)
     )
 
     def play() -> None:

@@ -1,13 +1,17 @@
-"""Two jobs against one, on a sweep of about 30 seconds."""
+"""The cores that a command takes by itself, against one process."""
 
 from collections.abc import Iterator
 
 from benchmarks.harness import Row, command, kernel
 
-_SWEEP = "compare -K 8 -N 12 -M 1:8:1 --scheme optimal,symmetric,rlfu --rounds 1700"
+_LINES = {
+    "sweep": "compare -K 8 -N 12 -M 1:8:1 --scheme optimal,symmetric,rlfu --rounds 2500",
+    "simulation": "simulate -K 10 -N 50 -M 20% --file-size 1MiB --rounds 4000",
+}
 
 
 def measure() -> Iterator[Row]:
-    with kernel("numpy"):
-        one, two = (command(_SWEEP, "--jobs", jobs).seconds for jobs in (1, 2))
-    yield f"sweep of {one:.0f} s: speed of two jobs over one", one / two, ">=", 1.6
+    for name, line in _LINES.items():
+        with kernel("numpy"):
+            one, auto = (command(line, "--jobs", jobs).seconds for jobs in (1, "auto"))
+        yield f"{name} of {one:.0f} s: speed by default over one process", one / auto, ">=", 1.5
