@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,7 +62,8 @@ def lower_bounds(problem: Problem, uncoded: float | None = None) -> dict[str, Bo
         elif problem.users > UNCODED_USERS:
             bounds[name] = replace(blank, note=f"computed up to {UNCODED_USERS} users")
         else:
-            bounds[name] = replace(blank, rate=uncoded or uncoded_placement(problem))
+            rate = uncoded_placement(problem) if uncoded is None else uncoded
+            bounds[name] = replace(blank, rate=rate)
     return bounds
 
 
@@ -94,6 +96,11 @@ def uncoded_placement(problem: Problem) -> float:
     t(D) is the maximum over orderings π of D of the sum of C(K − i, l) · a[π(i), l]. That is a
     longest path, so one row for each set and last file replaces a row for each ordering.
     """
+    return uncoded_placement_curve(problem, [problem.cache])[0]
+
+
+def uncoded_placement_curve(problem: Problem, caches: Sequence[float]) -> list[float]:
+    """That bound at each of these cache sizes. Each solution starts from the one before."""
     files, users = problem.files, problem.users
     members = (np.arange(2**files)[:, None] >> np.arange(files)) & 1
     chance = np.minimum(members @ problem.popularity, 1) ** users
@@ -119,7 +126,11 @@ def uncoded_placement(problem: Problem) -> float:
             weight = weight * np.maximum(others - level, 0) / max(users - level, 1)
     costs = np.append(np.maximum(chance[possible], 0), np.zeros(files * (users + 1)))
     program.add(costs, columns)
-    return max(program.solve().objective, 0.0)
+    rates = []
+    for cache in caches:
+        program.set_upper(len(sets) + files, cache)
+        rates.append(max(program.solve().objective, 0.0))
+    return rates
 
 
 def _genie_candidates(problem: Problem, name: str) -> tuple[Floats, Ints]:

@@ -61,6 +61,10 @@ class LinearProgram:
         """Drop these columns, given in rising order. Later ones move up."""
         _checked(self._solver.deleteCols(len(columns), columns.astype(np.int32)))
 
+    def set_upper(self, row: int, limit: float) -> None:
+        """Give a row that has no lower limit a new upper one."""
+        _checked(self._solver.changeRowBounds(row, -np.inf, limit))
+
     def solve(self) -> Solution:
         """The optimum, starting from the last basis."""
         for strategy in (_DUAL, _DUAL, _PRIMAL):  # the dual method gives up on very large costs

@@ -11,11 +11,11 @@ from placement.model import Problem
 Row = dict[str, Any]
 
 
-def bound_columns(problem: Problem) -> Row:
+def bound_columns(problem: Problem, uncoded: float | None = None) -> Row:
     """The best valid bound, and the best of those that hold for every scheme."""
     rates = {
         name: bound.rate
-        for name, bound in lower_bounds(problem).items()
+        for name, bound in lower_bounds(problem, uncoded).items()
         if bound.valid and bound.rate is not None
     }
     if not rates:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from placement.bounds import lower_bounds
+from placement.bounds import lower_bounds, uncoded_placement_curve
 from placement.subfiles import subfile_bounds
 from scenarios.drawing import RATE_LABEL, Draw, Target, add_legend, log_axis, panels, series_style
 from scenarios.point import Row, Task
@@ -21,9 +21,10 @@ from sim.system import build_system
 
 ZIPF: dict[str, Any] = {"users": 6, "files": 10, "zipf": 1.5}
 STEP: dict[str, Any] = {"users": 12, "popularity": STEP_POPULARITY}
+_ZIPF_CACHES = np.arange(0, 10.1, 0.25)
 #: By name: the title, the system, the cache sizes of the lines, and those run on real bytes.
 RATE_FIGURES = {
-    "rates-zipf": ("6 users, 10 files, Zipf 1.5", ZIPF, np.arange(0, 10.1, 0.25), (1, 2, 3, 4, 6)),
+    "rates-zipf": ("6 users, 10 files, Zipf 1.5", ZIPF, _ZIPF_CACHES, (1, 2, 3, 4, 6)),
     "rates-step": (
         "12 users, 21 files, step popularity",
         STEP,
@@ -43,13 +44,23 @@ _CURVES = {
 _EXPONENTS = (0.4, 1.4, 2.4)
 
 
-def rate_tasks(name: str, rounds: int) -> Iterator[Task]:
+def uncoded_bounds() -> dict[float, float]:
+    """The slowest bound on the Zipf system, by cache size. As one curve it is far quicker."""
+    problem = build_system(SystemOptions.of(ZIPF | {"cache": 0})).problem
+    caches = _ZIPF_CACHES.tolist()
+    return dict(zip(caches, uncoded_placement_curve(problem, caches), strict=True))
+
+
+def rate_tasks(
+    name: str, rounds: int, uncoded: Mapping[float, float] | None = None
+) -> Iterator[Task]:
     _, system, caches, on_bytes = RATE_FIGURES[name]
     sweep, run = secrets.token_hex(8), {"rounds": rounds or None, "file_size": "256KiB"}
     points = ((cache, *curve) for cache in caches.tolist() for curve in _CURVES.values())
     for number, (cache, scheme, delivery) in enumerate(points):
         options = system | run | {"cache": cache, "scheme": scheme, "delivery": delivery}
-        yield Task(number, options, rounds > 0 and cache in on_bytes, sweep)
+        known = uncoded.get(cache) if uncoded and system is ZIPF else None
+        yield Task(number, options, rounds > 0 and cache in on_bytes, sweep, uncoded_bound=known)
 
 
 def draw_rate_figure(name: str, rows: list[Row], figure: Target) -> None:
@@ -69,19 +80,13 @@ def draw_rate_figure(name: str, rows: list[Row], figure: Target) -> None:
     add_legend(figure, legend)
 
 
-def bound_rows(same_system: Sequence[Row] = ()) -> list[Row]:
-    """The slow bound, `uncoded-placement`, is taken from those rows where they show it."""
-    known = {
-        row["cache"]: row["bound"] for row in same_system if row["bound"] > row["general_bound"]
-    }
-    rows = []
-    for cache in np.arange(0.25, 10.1, 0.25).tolist():
+def bound_rows(uncoded: Mapping[float, float] | None = None) -> list[Row]:
+    rows, known = [], uncoded or uncoded_bounds()
+    for cache in _ZIPF_CACHES[1:].tolist():
         system = build_system(
             SystemOptions.of(ZIPF | {"cache": cache, "scheme": "popularity-first"})
         )
-        bounds = {
-            name: x.rate for name, x in lower_bounds(system.problem, known.get(cache)).items()
-        }
+        bounds = {name: x.rate for name, x in lower_bounds(system.problem, known[cache]).items()}
         rows.append({"cache": cache, "popularity-first": system.analytic_rate} | bounds)
     return rows
 

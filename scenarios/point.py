@@ -63,6 +63,7 @@ class Task(NamedTuple):
     digests: Mapping[str, str] | None = None  # given where the files may be another machine's
     copies: int = 1  # the points that run at once in one machine's memory
     saved: Row | None = None  # an earlier release's row, whose measurements can be kept
+    uncoded_bound: float | None = None  # the bound `uncoded-placement`, if it is known already
 
 
 def _remembered(kind: str, key: object, compute: Callable[[], _Value]) -> _Value:
@@ -132,7 +133,7 @@ def evaluate(
         row["array_name"] = placed.array and placed.array.name
         key = system.workload, problem.users, problem.cache, problem.activity
         if not options.timed and system.demands is None and not system.user_caches:
-            row |= _remembered("bound", key, lambda: bound_columns(problem))
+            row |= _remembered("bound", key, lambda: bound_columns(problem, task.uncoded_bound))
         if options.code and row["general_bound"] is not None:  # its placement may be coded
             row |= {"bound": row["general_bound"], "bound_name": row["general_bound_name"]}
         row |= {"rounds": 0, "seed": options.seed, "expected_rate": system.expected_rate}

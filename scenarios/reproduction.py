@@ -65,25 +65,25 @@ def reproduce_paper(
 def _figure_rows(
     rounds: int, workers: Workers, progress: Progress | None
 ) -> Iterator[tuple[str, list[Row]]]:
-    named = [(name, t) for name in figures.RATE_FIGURES for t in figures.rate_tasks(name, rounds)]
+    """The figures without tasks come after the first, while the workers go on."""
+    uncoded = figures.uncoded_bounds()
+    own = {name: figures.rate_tasks(name, rounds, uncoded) for name in figures.RATE_FIGURES}
+    named = [(name, task) for name, some in own.items() for task in some]
     tasks = [task._replace(number=number) for number, (_, task) in enumerate(named)]
-    waiting, done = Counter(name for name, _ in named), {}
-    others = _other_rows([])
+    waiting, done, others = Counter(name for name, _ in named), {}, _other_rows(uncoded)
     for number, row in evaluate_all(tasks, workers, is_long=True):
         done[number], name = row, named[number][0]
         waiting[name] -= 1
         if progress:
             progress(len(done), len(tasks))
         if not waiting[name]:
-            yield name, (rows := [done[n] for n in sorted(done) if named[n][0] == name])
-            if name == "rates-zipf":  # while the workers go on
-                others = _other_rows(rows)
-                yield from others
+            yield name, [done[n] for n in sorted(done) if named[n][0] == name]
+            yield from others
     yield from others
 
 
-def _other_rows(same_system: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
-    yield "bounds", figures.bound_rows(same_system)
+def _other_rows(uncoded: dict[float, float]) -> Iterator[tuple[str, list[Row]]]:
+    yield "bounds", figures.bound_rows(uncoded)
     yield "subpacketization", figures.subpacketization_rows()
 
 

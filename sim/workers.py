@@ -101,9 +101,12 @@ class Workers:
         if self.executor is None:
             yield from map(run, tasks)
             return
+        # Local workers get enough to go on while the caller is busy. Dask gets few, because it
+        # blames a worker's death on every task that the worker holds.
+        ahead = self.count * (64 if self.local else 2)
         waiting, pending = iter(tasks), dict[Future[_Answer], _Task]()
         while True:
-            more = itertools.islice(waiting, 2 * self.count - len(pending))
+            more = itertools.islice(waiting, ahead - len(pending))
             pending |= {self.executor.submit(run, task): task for task in more}
             if not pending:
                 return

@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from placement import general_bounds
+from placement.bounds import uncoded_placement, uncoded_placement_curve
 from placement.general_bounds import chain, yu
-from placement.model import Placement, Problem
+from placement.model import Placement, Problem, zipf
 from placement.rates import average_rate
 from placement.rivals import spread
 from placement.schemes import run_scheme
@@ -95,3 +97,9 @@ def test_multi_level_shares_memory_by_square_roots():
     assert stored[:4].sum() / stored[4:].sum() == approx(math.sqrt(4 * 36 / (16 * 64)))
     steep = Problem(3, np.array([0.9] + [0.01] * 10), np.ones(11), 1)
     assert run_scheme("multi-level", steep).matrix()[:, -1].tolist() == [1] + [0] * 10
+
+
+def test_a_curve_of_the_uncoded_bound_equals_its_points():
+    problem, caches = Problem(4, zipf(5, 0.9), np.ones(5), 0), [0, 0.5, 2, 1, 5]
+    alone = [uncoded_placement(replace(problem, cache=cache)) for cache in caches]
+    assert uncoded_placement_curve(problem, caches) == pytest.approx(alone, abs=1e-9)
