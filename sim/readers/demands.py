@@ -30,7 +30,7 @@ def read_rounds(
         if head is not None:
             notes.append(f"Row {max(rows[head][0], 1)} of --demands is the header.")
             first = int(bool(_ROUND.fullmatch(rows[head][1][0].strip())))
-            width, rows = len(rows[head][1]), rows[head + 1 :]
+            width, rows = len(_up_to_last_filled(rows[head][1])), rows[head + 1 :]
         if not any(filled(cells) for _, cells in rows):
             raise InputError("it has no demands. Give a row per round, with a rank for each user.")
         if head is None:
@@ -42,6 +42,11 @@ def read_rounds(
                     f"it has {len(cells)} cells where others have {width}. Give one for each "
                     "user, with 0 if it is idle.",
                 )
+        if blank := [number for number, cells in rows if not filled(cells)]:
+            notes.append(
+                f"Blank rows of --demands are rounds in which all users are idle: {len(blank):,}, "
+                f"from row {blank[0]}."
+            )
         return [number for number, _ in rows], [_cells(row, first, width) for row in rows], notes
 
 
@@ -53,11 +58,16 @@ def _is_round(cells: list[str], separator: str | None) -> bool:
 
 
 def _is_header(cells: list[str]) -> bool:
-    first, *others = (cell.strip() for cell in cells)
+    first, *others = (cell.strip() for cell in _up_to_last_filled(cells))
     numbered = all(map(_USER.fullmatch, others)) and len({*others}) == len(others)
     if _ROUND.fullmatch(first):
         return bool(others) and (numbered or first.lower().startswith("round"))
     return numbered and bool(_USER.fullmatch(first))
+
+
+def _up_to_last_filled(cells: list[str]) -> list[str]:
+    """A header may end in separators."""
+    return cells[: max((i for i, cell in enumerate(cells) if cell.strip()), default=0) + 1]
 
 
 def _cells(row: Row, first: int, width: int) -> list[str]:

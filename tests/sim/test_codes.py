@@ -309,3 +309,10 @@ def test_given_demands(tmp_path, demands):
     assert result.checks.mean_agrees is None
     sweep = codedcache.compare(**options, scheme=["best", "most-popular"], out=tmp_path / "out")
     assert [point["verdict"] for point in sweep.points] == ["pass"] * 2
+
+
+def test_demands_with_trailing_separators_and_a_blank_round(tmp_path):
+    (path := tmp_path / "rounds.csv").write_text("user 1,user 2,\n1,2,\n,,\n2,,\n")
+    result = codedcache.simulate(demands=path, files=2, cache=1, no_bytes=True)
+    assert (result.users, result.rounds, result.requests) == (2, 3, 3)
+    assert result.notes[-1].endswith("all users are idle: 1, from row 3.")
