@@ -44,6 +44,8 @@ def run_console(text, background):
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if page.name not in ("README.md", "own-scheme.md"):  # loading it takes most of a short command
+        monkeypatch.setenv("CODEDCACHE_KERNEL", "numpy")
     with socket.create_server(("127.0.0.1", 0)) as free:
         text = page.read_text(encoding="utf-8").replace("8786", str(free.getsockname()[1]))
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):

@@ -194,7 +194,7 @@ def test_a_plain_terminal_gets_ascii(setting):
         "--zipf=0",
         "--demand=A,B,C",
     ]
-    plain = os.environ | dict([setting.split("=")])
+    plain = os.environ | dict([setting.split("=")], CODEDCACHE_KERNEL="numpy")
     assert "[1]  A2 xor B1  1/3" in subprocess.check_output(line, env=plain).decode("ascii")
     keys = json.loads(subprocess.check_output([*line, "--json"], env=plain))
     assert {"caches", "messages", "steps", "rate"} <= set(keys)

@@ -21,7 +21,7 @@ LABELS = "Dropped the first column ('1', '2', ...) as row labels."
     [
         CSV,
         CSV.encode("utf-16"),
-        gzip.compress(CSV.encode()),
+        gzip.compress(CSV.encode(), mtime=0),
         "∗;1;2\r\n1;⋆;3\r\n\r\n2;3;★",
         "\\ast\t1\t2\n1\t\\star\t3\n2\t3\t$*$\n",
         '"*","1","2"\n"1","*","3"\n"2","3","*"\n',
