@@ -109,6 +109,7 @@ def _given(system: System, cells: list[Any]) -> Ints:
             "each a file, or 0 if it is idle."
         )
     ranks = {letter(rank): rank for rank in range(1, system.problem.files + 1)}
+    ranks |= {name.lower(): rank for name, rank in ranks.items()}
     for name in system.workload.names or ():  # a file's own name comes before a letter
         ranks.pop(name, None)
     return one_demand([ranks.get(str(cell).strip(), cell) for cell in cells], system.workload)

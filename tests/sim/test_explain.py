@@ -136,7 +136,7 @@ def test_codes_agree_with_the_bytes(design):
 
 
 def test_padding_and_trimming_are_put_in_words():
-    shares = {"placement": [[0, 1, 0, 0], [0.5, 0.5, 0, 0]], "demand": "B,A,A"}
+    shares = {"placement": [[0, 1, 0, 0], [0.5, 0.5, 0, 0]], "demand": "B,a,1"}
     assert "B₂ is padded with 1/6 of zeros" in str(codedcache.explain(**shares))
     trimmed = codedcache.explain(**shares, delivery="trimmed")
     assert [(x.text, x.start, x.end) for x in trimmed.left_out] == [("B₃ ⊕ A₁", 4000, 8000)]
