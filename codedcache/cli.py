@@ -88,14 +88,15 @@ def _show_warning(message: Warning | str, *_: object) -> None:
 
 def run_command(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
+    stdout = sys.stdout
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             return int(commands.main(arguments, "codedcache", standalone_mode=False))
-    except SystemExit:  # click exits by itself only for completion, and for `--help | true`
-        if "_CODEDCACHE_COMPLETE" in os.environ:
+    except SystemExit:
+        if sys.stdout is stdout:
             raise
-        return 0
+        return 0  # after `--help | true`, click has replaced the stream and asked for exit 1
     except click.ClickException as error:
         error.show()
         return error.exit_code
