@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +17,7 @@ from placement.model import Floats, Ints, Placement
 from placement.random_caches import cached_parts, long_file_rate, uncoded_rates
 from placement.rounding import floor_bits
 from sim.code_setup import CodeSetup
+from sim.demands import ordered_demands
 from sim.designs import choose_design
 from sim.seeds import Stream, seed_sequence
 from sim.system import System
@@ -61,14 +61,11 @@ class CodeSystem(System):
     def every_load(self) -> tuple[Floats, Ints] | None:
         """The chance and the bits of every possible demand, if they are few."""
         problem = self.problem
-        chances = np.append(problem.demand, 1 - problem.activity)
-        choices = [n if n < problem.files else -1 for n in np.flatnonzero(chances > 0).tolist()]
+        choices = [*np.flatnonzero(problem.demand > 0).tolist(), *[-1] * (problem.activity < 1)]
         if len(choices) ** problem.users > MAX_ENUMERATED:
             return None
-        demands = np.array(list(itertools.product(choices, repeat=problem.users)))
-        return chances[demands].prod(axis=1), self.blueprint(0).formula_bits(Demands.of(demands))[
-            :, 0
-        ]
+        demands, chances = ordered_demands(problem, choices)
+        return chances, self.blueprint(0).formula_bits(Demands.of(demands))[:, 0]
 
     @cached_property
     def analytic_rate(self) -> float | None:

@@ -71,6 +71,12 @@ def exhaustive_rounds(problem: Problem, *set_sizes: int) -> int:
     return rounds
 
 
+def ordered_demands(problem: Problem, choices: Sequence[int]) -> tuple[Ints, Floats]:
+    """Every way for the users to pick among these files, or −1, and the chance of each."""
+    demands = np.array(list(itertools.product(choices, repeat=problem.users)))
+    return demands, np.append(problem.demand, 1 - problem.activity)[demands].prod(axis=1)
+
+
 def all_demands(problem: Problem, audiences: Alike) -> Iterator[Block]:
     """Every demand once in each audience. A smaller audience is idle after its last."""
     chance = dict(enumerate(problem.demand.tolist()))

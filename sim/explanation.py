@@ -49,7 +49,7 @@ def explain_round(options: SystemOptions, given: object, seed: int) -> ExplainRe
     _check(placed, "files", placed.problem.files)
     asked = None if cells is None else _given(placed, cells)
     system = _without_crumbs(placed)
-    _check(system, "pieces in a file", system.packets or _most_pieces(system))
+    _check(system, "pieces in a file", system.most_pieces)
     capacity.check_memory(system, 1)
     setup = system.blueprint(seed)
     demand, notes = _drawn(system, setup, seed) if asked is None else (asked, [])
@@ -131,10 +131,6 @@ def _check(system: System, what: str, count: int) -> None:
         f"That is more than a person can read: {count:,} {what}, where explain stops at "
         f"{MOST[what]}. Try {fix}."
     )
-
-
-def _most_pieces(system: System) -> int:
-    return max(whole.pieces() for whole in system.whole_bits.values())
 
 
 def _without_crumbs(system: System) -> System:

@@ -49,7 +49,7 @@ def _quicker_ways(
     if options.no_bytes:
         return f"Quicker: {ways[0] if ways else 'fewer --rounds'}."
     ways.append("--no-bytes counts the bits and moves none")
-    if system.packets is None and max(x.pieces() for x in system.whole_bits.values()) > 10_000:
+    if system.packets is None and system.most_pieces > 10_000:
         ways.append("--scheme best cuts files into fewer pieces")
     if workers.executor is None and not workers.may_grow and cores() > 1:
         ways.append("--jobs auto uses all cores")

@@ -106,6 +106,11 @@ class System:
         """The subfile sizes for each size of user group."""
         return {size: self.rounded(p) for size, p in self.design.placements.items()}
 
+    @property
+    def most_pieces(self) -> int:
+        """The most that any file is cut into, after rounding."""
+        return self.packets or max(whole.pieces() for whole in self.whole_bits.values())
+
     def rounded_design(self) -> Design:
         return self.design.changed(lambda size, _: self.whole_bits[size].placement())
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from delivery.linear.solve import Solver
@@ -13,7 +11,7 @@ from placement.multicast import gain
 from sim import capacity
 from sim.code_setup import CodeSetup
 from sim.code_systems import CodeSystem
-from sim.demands import drawn_demands
+from sim.demands import drawn_demands, ordered_demands
 from sim.network import Network
 from sim.results import Counterexample, VerifyResult
 from sim.seeds import Stream, generator
@@ -28,8 +26,7 @@ def verify_code(system: CodeSystem, most: int, seed: int) -> VerifyResult:
     choices = [*range(problem.files), *[-1] * (problem.activity < 1)]
     exhaustive = problem.users * np.log(len(choices)) <= np.log(most) + 1e-12
     if exhaustive:
-        demands = np.array(list(itertools.product(choices, repeat=problem.users)))
-        weights = np.append(problem.demand, 1 - problem.activity)[demands].prod(axis=1)
+        demands, weights = ordered_demands(problem, choices)
     else:
         demands, weights = _sample(problem, most, seed)
     network, loads, example = Network(setup), [], None
