@@ -67,11 +67,13 @@ class Manifest:
         return _FRONT.pack(self.largest, len(self.header), len(self.bits)) + self.header + lists
 
     @classmethod
-    def of_bytes(cls, data: bytes, most_messages: int, most_bytes: int) -> Manifest:
+    def of_bytes(
+        cls, data: bytes, most_messages: int, most_bytes: int, least_block: int = 1
+    ) -> Manifest:
         """It is refused before any large allocation if its frame is past these limits."""
         try:
             largest, header, messages = _FRONT.unpack_from(data)
-            if messages > most_messages or not 0 < largest <= MAX_BLOCK_BYTES:
+            if messages > most_messages or not least_block <= largest <= MAX_BLOCK_BYTES:
                 raise DamagedError("its manifest is past the limits")
             lists = zlib.decompressobj().decompress(data[_FRONT.size + header :], 9 * messages + 1)
         except (struct.error, zlib.error):
@@ -79,25 +81,28 @@ class Manifest:
         if len(lists) != 9 * messages:
             raise DamagedError("its manifest does not list every message")
         bits = np.frombuffer(lists, "<u8", messages)
-        if (
-            total := bits.sum(dtype=np.float64) / 8
-        ) > most_bytes or total / largest > most_messages:
+        if bits.sum(dtype=np.float64) / 8 > most_bytes:
             raise DamagedError("its manifest is past the limits")
         layer_of = np.frombuffer(lists, np.uint8, offset=8 * messages)
         return cls(data[_FRONT.size :][:header], bits.astype(np.int64), layer_of, largest)
+
+    def empty_layers(self, allocate: Allocate = in_memory) -> list[Bytes]:
+        """Room for each layer, in one buffer: many small ones would all be kept in memory."""
+        return np.split(
+            allocate(sum(self.layer_bytes)), np.cumsum(self.layer_bytes[:-1], dtype=int)
+        )
 
     def cut(self, frame: Bytes, allocate: Allocate = in_memory) -> list[Bytes]:
         """The bytes of each layer."""
         if len(self.layer_bytes) == 1:
             return [frame[len(self.header) :]]
-        whole, layers = Packing(self.bits[None], len(self.header)), []
+        whole, layers = Packing(self.bits[None], len(self.header)), self.empty_layers(allocate)
         leftover = whole.read_leftover(frame)
-        for layer, size in enumerate(self.layer_bytes):
+        for layer, data in enumerate(layers):
             own = self.layer_of == layer
-            packing, data = Packing(self.bits[None, own]), allocate(size)
+            packing = Packing(self.bits[None, own])
             xor_rows(Rows(data, packing.at), packing.bits & ~7, first=Rows(frame, whole.at[:, own]))
             packing.write_leftover(data, leftover[:, own])
-            layers.append(data)
         return layers
 
     def frame_of(self, layers: Sequence[Bytes | None], allocate: Allocate = in_memory) -> Bytes:

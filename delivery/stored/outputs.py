@@ -21,7 +21,7 @@ from delivery.buffers import Allocate, Bytes, in_memory
 from delivery.stored.locks import locked
 from placement.errors import InputError
 
-_IN_MEMORY = 64 << 20
+_IN_MEMORY = 32 << 20  # a listener holds five such buffers at once
 _DRAFT = re.compile(r"(\.codedcache-[0-9a-f]{16})(-.*)?\.part", re.DOTALL)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from delivery.buffers import Bytes, Ints, Reusing, starts, whole_bytes
+from delivery.buffers import Allocate, Bytes, Ints, Reusing, starts, whole_bytes
 from delivery.seam import Demands
 from delivery.stored.broadcast_file import BroadcastFile, read_broadcast, write_broadcast
 from delivery.stored.cache_file import CacheFile, catalogue_bytes, read_cache, start_cache
@@ -53,17 +53,21 @@ def write_caches(plan: Plan, library: Path, drafts: Sequence[Path]) -> None:
 
 
 def _originals(plan: Plan, library: Path, files: Ints) -> Bytes:
-    """These files back to back, each checked against the plan."""
-    contents = []
-    for file in files.tolist():
-        entry = plan.entries[file]
-        data = mapped(library / entry.name)
-        size = plan.file_bytes[file]
-        if len(data) != size or hashlib.sha256(data.data).digest() != entry.sha256:
-            raise _changed(library, entry, "has other contents")
-        # A mapping keeps its file open. Files that come together are small, and may be thousands.
-        contents.append(data if len(files) == 1 else data.copy())
-    return contents[0] if len(contents) == 1 else np.concatenate(contents)
+    """These files back to back."""
+    if len(files) == 1:
+        return original(plan, library, int(files[0]))
+    # A mapping keeps its file open. Files that come together are small, and may be thousands.
+    return np.concatenate([original(plan, library, file).copy() for file in files.tolist()])
+
+
+def original(plan: Plan, library: Path, file: int) -> Bytes:
+    """A file of the library, checked against the plan."""
+    entry = plan.entries[file]
+    _check_size(plan, library, file)
+    data = mapped(library / entry.name)
+    if hashlib.sha256(data.data).digest() != entry.sha256:
+        raise _changed(library, entry, "has other contents")
+    return data
 
 
 def _changed(library: Path, entry: Entry, how: str) -> DamagedError:
@@ -73,33 +77,47 @@ def _changed(library: Path, entry: Entry, how: str) -> DamagedError:
     )
 
 
+def _check_size(plan: Plan, library: Path, file: int) -> None:
+    entry = plan.entries[file]
+    try:
+        if (library / entry.name).stat().st_size != plan.file_bytes[file]:
+            raise _changed(library, entry, "has another size")
+    except OSError as error:
+        raise _changed(library, entry, f"cannot be found ({error.strerror})") from None
+
+
+def check_sizes(plan: Plan, library: Path) -> None:
+    for file in range(len(plan.entries)):
+        _check_size(plan, library, file)
+
+
+def split_files(plan: Plan, library: Path, files: Ints, scratch: Allocate) -> list[Store]:
+    """For each audience, what its frame is encoded from: these files, checked and split."""
+    wanted, seating = np.unique(files), plan.seating
+    servers = {
+        size: Store.sized_for(layout, layout.subfiles, wanted, scratch)
+        for size, layout in plan.layouts.items()
+    }
+    for some in few_at_a_time(seating.layout_of(0), wanted):
+        contents = _originals(plan, library, some)
+        for server in servers.values():
+            server.add_packed(some, contents)
+    return [servers[seating.layout_of(group).users] for group in range(len(seating.audiences))]
+
+
 def broadcast_to_file(
     plan: Plan, library: Path, demand: Ints, out: Path, force: bool, inputs: Iterable[Path] = ()
 ) -> int:
     """Write the broadcast for a demand, and return its payload in bits."""
-    sizes = plan.file_bytes.tolist()
-    for entry, size in zip(plan.entries, sizes, strict=True):
-        try:
-            if (library / entry.name).stat().st_size != size:
-                raise _changed(library, entry, "has another size")
-        except OSError as error:
-            raise _changed(library, entry, f"cannot be found ({error.strerror})") from None
+    check_sizes(plan, library)
     originals = (library / entry.name for entry in plan.entries)
     with Outputs(force, itertools.chain(inputs, originals)) as outputs:
-        draft, wanted = outputs.draft(out), np.unique(demand[demand >= 0])
-        scratch = scratch_in(out.parent)
-        servers = {
-            size: Store.sized_for(layout, layout.subfiles, wanted, scratch)
-            for size, layout in plan.layouts.items()
-        }
-        for files in few_at_a_time(plan.layouts[plan.user_groups[0]], wanted):
-            contents = _originals(plan, library, files)
-            for server in servers.values():
-                server.add_packed(files, contents)
+        draft, scratch = outputs.draft(out), scratch_in(out.parent)
         seating, asked = plan.seating, Demands.of(demand[None])
+        servers = split_files(plan, library, asked.file, scratch)
         frames = [
-            seating.encode(servers[seating.layout_of(group).users], asked.of_users(users), scratch)
-            for group, users in enumerate(seating.audiences)
+            seating.encode(server, asked.of_users(users), scratch)
+            for server, users in zip(servers, seating.audiences, strict=True)
         ]
         stored = BroadcastFile(plan.pack_id, [frame.data for frame in frames])
         write_broadcast(draft, stored, plan.version)
@@ -117,50 +135,60 @@ def decode_to_folder(
             "decoded only with the caches that were packed with its plan."
         )
     try:
-        broadcast, asked, own = _own_frame(cache, stored)
-        if not len(own):
+        number = 0 if cache.delivery == MERGED else cache.group
+        if number >= len(stored.frames):
+            raise DamagedError("the broadcast has no frame for this user's group")
+        frame = OwnFrame(cache, stored.frames[number])
+        if not frame.files:
             return cache.user, None
-        entry, wanted = cache.entries[asked[own[0]]], np.unique(asked[asked >= 0])
-        layout = _levels_in_use(cache.layout, wanted, len(broadcast.data))
+        entry = cache.entries[frame.files[0]]
         with Outputs(force, [cache_path, broadcast_path]) as outputs:
             draft = outputs.draft(path_inside(out, entry.name))
-            scratch = scratch_in(draft.parent)
-            store = Store.sized_for(layout, layout.cached_by(cache.place), wanted, scratch)
-            begin = starts(whole_bytes(cache.layout.held_bits(cache.place)))
-            for files in few_at_a_time(layout, wanted):
-                store.add_packed(files, cache.payload, begin[files])
-            if isinstance(broadcast, MergedBroadcast):
-                heard = receive_merged(layout, broadcast, scratch)
-                data = decode_merged(store, cache.place, heard, own[:1], scratch).data
-            else:
-                received = receive(layout, broadcast, cache.delivery, scratch)
-                data = decode(store, cache.place, received, scratch).data
-            if hashlib.sha256(data.data).digest() != entry.sha256:
-                raise DamagedError("the decoded file does not match the original's hash")
-            draft.write_bytes(data.data)
+            draft.write_bytes(frame.rebuild(frame.files[0], scratch_in(draft.parent)).data)
     except DamagedError as error:
         raise DamagedError(f"{broadcast_path} or {cache_path} is damaged: {error}.") from None
     return cache.user, entry
 
 
-def _own_frame(
-    cache: CacheFile, stored: BroadcastFile
-) -> tuple[Broadcast | MergedBroadcast, Ints, Ints]:
-    """The frame for the cache's user, the files that it serves, and the user's place among them."""
-    number = 0 if cache.delivery == MERGED else cache.group
-    if number >= len(stored.frames):
-        raise DamagedError("the broadcast has no frame for this user's group")
-    frame, sizes = stored.frames[number], np.array([len(stored.frames[number])])
-    if cache.delivery != MERGED:
-        broadcast = Broadcast(cache.layout.users, frame, sizes)
-        demand = broadcast.demands(len(cache.entries))[0]
-        return broadcast, demand, np.array([cache.place] if demand[cache.place] >= 0 else [])
-    merged = MergedBroadcast(frame, sizes)
-    requests, columns = merged.requests(cache.layout)
-    own = np.flatnonzero(requests.user == cache.user)
-    if (columns[own] != cache.place).any():
-        raise DamagedError("the broadcast has this user in another column")
-    return merged, requests.file, own
+class OwnFrame:
+    """A frame, as one cache's user reads it. `files` are those that it asked for."""
+
+    def __init__(self, cache: CacheFile, frame: Bytes) -> None:
+        self._cache, sizes = cache, np.array([len(frame)])
+        self._broadcast: Broadcast | MergedBroadcast
+        if cache.delivery == MERGED:
+            self._broadcast = MergedBroadcast(frame, sizes)
+            requests, columns = self._broadcast.requests(cache.layout)
+            self._asked, self._own = requests.file, np.flatnonzero(requests.user == cache.user)
+            if (columns[self._own] != cache.place).any():
+                raise DamagedError("the broadcast has this user in another column")
+        else:
+            self._broadcast = Broadcast(cache.layout.users, frame, sizes)
+            self._asked = self._broadcast.demands(len(cache.entries))[0]
+            self._own = np.array([cache.place] * bool(self._asked[cache.place] >= 0), dtype=int)
+        self.files: list[int] = self._asked[self._own].tolist()
+
+    def rebuild(self, file: int, scratch: Allocate) -> Bytes:
+        """One of the user's files, checked against its hash."""
+        if file not in self.files:
+            raise DamagedError("the broadcast does not serve this request")
+        cache, broadcast = self._cache, self._broadcast
+        wanted = np.unique(self._asked[self._asked >= 0])
+        layout = _levels_in_use(cache.layout, wanted, len(broadcast.data))
+        store = Store.sized_for(layout, layout.cached_by(cache.place), wanted, scratch)
+        begin = starts(whole_bytes(cache.layout.held_bits(cache.place)))
+        for files in few_at_a_time(layout, wanted):
+            store.add_packed(files, cache.payload, begin[files])
+        if isinstance(broadcast, MergedBroadcast):
+            heard = receive_merged(layout, broadcast, scratch)
+            request = self._own[[self.files.index(file)]]
+            data = decode_merged(store, cache.place, heard, request, scratch).data
+        else:
+            received = receive(layout, broadcast, cache.delivery, scratch)
+            data = decode(store, cache.place, received, scratch).data
+        if hashlib.sha256(data.data).digest() != cache.entries[file].sha256:
+            raise DamagedError("the decoded file does not match the original's hash")
+        return data
 
 
 def _levels_in_use(full: Layout, wanted: Ints, frame_bytes: int) -> Layout:

@@ -6,7 +6,9 @@ are zero. A row that is shorter than the result counts as padded with zeros at t
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +21,7 @@ from placement.errors import CodedCacheWarning
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _NO_BYTES = np.zeros(0, dtype=np.uint8)
+_MAY_COMPILE = ContextVar("may_compile", default=True)
 
 
 class Operands(NamedTuple):
@@ -62,7 +65,8 @@ def xor_rows(
             none, table = np.zeros((len(bits), 0), np.int64), np.zeros((bits.shape[1], 0), np.int32)
             operands = Operands(_NO_BYTES, none, none, table, table)
         seed = first or Rows(_NO_BYTES, np.zeros((0, 0), np.int64))
-        backend()(*out, bits, leftover, *operands, *seed)
+        work = backend() if has_kernel() else rows_numpy.xor_rows
+        work(*out, bits, leftover, *operands, *seed)
     return leftover
 
 
@@ -82,7 +86,17 @@ def backend() -> Callable[..., None]:
 
 
 def has_kernel() -> bool:
-    return backend() is not rows_numpy.xor_rows
+    return _MAY_COMPILE.get() and backend() is not rows_numpy.xor_rows
+
+
+@contextmanager
+def without_kernel() -> Iterator[None]:
+    """For work that waits on a link: loading the kernel would take longer than it saves."""
+    token = _MAY_COMPILE.set(False)
+    try:
+        yield
+    finally:
+        _MAY_COMPILE.reset(token)
 
 
 def compiled(function: _Function) -> _Function:

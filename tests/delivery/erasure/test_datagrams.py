@@ -37,8 +37,8 @@ def test_a_frame_has_the_messages_of_the_layers_that_were_heard(kernel, listed, 
 def test_a_damaged_manifest_is_refused_or_stays_within_the_limits(at, junk):
     data = Manifest(b"head", np.array([9, 80]), np.array([0, 1], np.uint8), 4).to_bytes()
     with suppress(DamagedError):
-        manifest = Manifest.of_bytes(data[:at] + junk + data[at + len(junk) :], 10, 100)
-        assert sum(manifest.layer_bytes) <= 110 and len(manifest.blocks) <= 20
+        manifest = Manifest.of_bytes(data[:at] + junk + data[at + len(junk) :], 10, 100, 4)
+        assert sum(manifest.layer_bytes) <= 110 and len(manifest.blocks) <= 100 / 4 + 10
 
 
 @pytest.mark.parametrize("payload", [64, 1200, 65_000])
