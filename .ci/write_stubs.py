@@ -4,7 +4,7 @@ import inspect
 import sys
 from pathlib import Path
 
-from codedcache.api import one_system, sweeps, worst_case
+from codedcache.api import live, one_system, sweeps, worst_case
 from codedcache.api.commands import KEYWORDS
 from codedcache.api.documented import annotation_of
 from scenarios.sweeps.grid import AXES
@@ -46,14 +46,15 @@ Swept = float | str | Sequence[float | str | None] | None'''
 def signatures():
     yield '''"""The functions with every keyword, for editors. `make stubs` writes this file."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from threading import Event
 from typing import Never
 
 from numpy.typing import ArrayLike
 
 from codedcache.api.keywords import PathName, SchemeFunction, Swept
 from codedcache.api.results import ('''
-    public = vars(worst_case) | vars(sweeps) | vars(one_system)
+    public = vars(worst_case) | vars(sweeps) | vars(one_system) | vars(live)
     functions = [public[name] for name in KEYWORDS]
     results = {inspect.signature(function).return_annotation for function in functions}
     yield from (f"    {result}," for result in sorted(results - {"TradeoffResult"}))

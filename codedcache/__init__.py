@@ -12,7 +12,7 @@ from codedcache import hidden_packages as _hidden  # noqa: F401 (a check that mu
 
 # isort: split
 from codedcache import compat as _compat  # noqa: F401
-from placement.errors import CodedCacheWarning, DamagedError, InputError, LimitError
+from placement.errors import CodedCacheWarning, DamagedError, InputError, LimitError, TransferError
 from sim.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         PackResult,
         PlaceResult,
         ReproduceResult,
+        ServeResult,
         SimulationResult,
         SweepResult,
         VerifyResult,
@@ -36,10 +37,12 @@ if TYPE_CHECKING:
         compare,
         decode,
         explain,
+        fetch,
         pack,
         place,
         reproduce,
         run,
+        serve,
         simulate,
         tradeoff,
         verify,
@@ -65,9 +68,11 @@ __all__ = [
     "Placement",
     "Problem",
     "ReproduceResult",
+    "ServeResult",
     "SimulationResult",
     "SweepResult",
     "TradeoffResult",
+    "TransferError",
     "VerifyResult",
     "__version__",
     "array",
@@ -76,10 +81,12 @@ __all__ = [
     "compare",
     "decode",
     "explain",
+    "fetch",
     "pack",
     "place",
     "reproduce",
     "run",
+    "serve",
     "simulate",
     "tradeoff",
     "verify",
@@ -89,6 +96,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Load NumPy and the rest on first use, so that `codedcache --help` starts at once."""
+        if name in ("serve", "fetch"):  # they need few of the others, and no other needs them
+            return getattr(import_module("codedcache.api.live"), name)
         sources = (
             "placement.model",
             "delivery.linear.code",

@@ -13,5 +13,9 @@ class DamagedError(Exception):
     """Stored or received bytes are not what was written; the command exits with 1."""
 
 
+class TransferError(DamagedError):
+    """A file did not come over the network; the command exits with 1."""
+
+
 class CodedCacheWarning(UserWarning):
     """Something that a user should know before the result is there. The command prints it."""

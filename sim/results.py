@@ -366,6 +366,23 @@ class DecodeResult(Result):
 
 
 @dataclass(frozen=True)
+class ServeResult(Result):
+    """A server's totals. `sent_bits` is the datagrams' payload, and `link_bits` has headers too."""
+
+    address: str
+    group: str | None
+    requests: int
+    served: int
+    rounds: int
+    measured_bits: int
+    multicast_bits: int
+    gain: float | None
+    sent_bits: int
+    link_bits: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class SweepResult(Result):
     """What results.json holds. Each point has the columns of results.csv."""
 

@@ -17,6 +17,7 @@ from sim.options.definitions import (
 )
 
 OUTPUT, RUNNING = "Output", "Where it runs"
+NETWORK = "The network"
 REQUIRED = "required"
 
 
@@ -29,6 +30,10 @@ class Command(NamedTuple):
 
 def _text(heading: str, usage: str, meaning: str, default: str = "") -> Option:
     return Option(heading, usage, kinds.TEXT, meaning, default)
+
+
+def _path(heading: str, usage: str, meaning: str, default: str = "") -> Option:
+    return Option(heading, usage, kinds.PATH, meaning, default)
 
 
 def _switch(meaning: str, usage: str = "") -> Option:
@@ -47,6 +52,10 @@ def _effort(what: str) -> dict[str, Option]:
 _SYSTEM, _RUN = SystemOptions.table(), RunOptions.table()
 _ADVISE = {"advise": _switch("Fill `advice` with the flags that would do better.", PYTHON_ONLY)}
 _FORCE = {"force": _switch("Replace files that exist.")}
+_PACKED = {"library": _path(INPUT, "DIR", "The folder that was packed.", REQUIRED)}
+_FILE_OUT = {"out": _path(OUTPUT, "DIR", "Folder for the file.", REQUIRED), **_FORCE}
+_KEY = {"key": _path(NETWORK, "FILE", "A secret that all share. Needed beyond loopback.")}
+_ADDRESS = "127.0.0.1:7400"
 _FORMAT = {"format": _text(OUTPUT, "KINDS", "Write plots as svg or pdf too.")}
 _WORK = {
     "jobs": _text(
@@ -200,7 +209,7 @@ COMMANDS = {
             "pack --library films --demand 3=a.mp4 --out air --force",
         ),
         {
-            "library": _text(INPUT, "DIR", "The folder that was packed.", REQUIRED),
+            **_PACKED,
             "demand": _text(
                 INPUT, "USER=NAME", "A user, from 1, and its file. Repeat it; other users are idle."
             ),
@@ -212,8 +221,60 @@ COMMANDS = {
     "decode": Command(
         "Rebuild a user's file from its cache and a broadcast.",
         ("pack/user-1.cache air --out got", "pack/user-2.cache air --out got --json"),
-        {"out": _text(OUTPUT, "DIR", "Folder for the file.", REQUIRED), **_FORCE},
+        _FILE_OUT,
         ("cache", "broadcast"),
+    ),
+    "serve": Command(
+        "Serve a pack over the network, with repair.\n\nPLAN is the plan.json of a pack. Nothing "
+        "is encrypted, and those who share a key trust each other. Ctrl-C ends it with a summary.",
+        (
+            "pack/plan.json --library films --window 5",
+            "pack --library films --listen 0.0.0.0:7400 --group 239.255.74.1:7401 --key lab.key",
+        ),
+        {
+            **_PACKED,
+            "listen": _text(NETWORK, "HOST:PORT", "For requests; port 0 picks one.", _ADDRESS),
+            "group": _text(
+                NETWORK, "ADDRESS:PORT", "Multicast to this group; else each listener gets a copy."
+            ),
+            "ttl": Option(NETWORK, "N", kinds.TTL, "Let multicast cross N - 1 routers.", "1"),
+            **_KEY,
+            "window": _RUN["window"]._replace(heading=NETWORK),
+            "link_rate": _RUN["link_rate"]._replace(
+                heading=NETWORK, meaning="Send no faster than this, headers included."
+            ),
+            "datagram": _RUN["datagram"]._replace(heading=NETWORK),
+            "timeout": Option(
+                NETWORK, "SECONDS", kinds.TIMEOUT, "Drop a listener that is silent so long.", "10"
+            ),
+            "rounds": Option(NETWORK, "N", kinds.ROUNDS, "Stop after so many broadcasts."),
+            "log": _path(OUTPUT, "FILE", "Write a CSV row after each broadcast."),
+            "progress": _switch("Print a line for each broadcast and failure.", PYTHON_ONLY),
+            "ready": _text(RUNNING, PYTHON_ONLY, "Called with HOST:PORT once it listens."),
+            "stop": _text(RUNNING, PYTHON_ONLY, "A threading.Event that ends it."),
+        },
+        ("plan",),
+    ),
+    "fetch": Command(
+        "Get a file from a server, with a user's cache.\n\nNAME is its path in the library. If the "
+        "file does not come, it exits with 1.",
+        (
+            "pack/user-1.cache a.mp4 --out got",
+            "user-2.cache b.mp4 --server 192.168.1.10:7400 --key lab.key --out got",
+        ),
+        {
+            "server": _text(NETWORK, "HOST:PORT", "Where serve listens.", _ADDRESS),
+            **_KEY,
+            "timeout": Option(
+                NETWORK,
+                "SECONDS",
+                kinds.TIMEOUT,
+                "Give up after so long without a datagram; else wait while the server lives.",
+            ),
+            **_FILE_OUT,
+            "progress": _WORK["progress"],
+        },
+        ("cache", "name"),
     ),
 }
 

@@ -6,7 +6,6 @@ file `DamagedError`.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -32,7 +31,7 @@ from codedcache.api.results import (
     VerifyResult,
 )
 from delivery.linear.code import AnyCode
-from delivery.stored.outputs import Outputs
+from delivery.stored.outputs import Outputs, through_link
 from scenarios.plots.drawing import format_of, save_figure
 from scenarios.plots.result_plots import draw_running_mean, draw_shares
 from scenarios.plots.round_plot import draw_round
@@ -245,10 +244,7 @@ def decode(
 
 
 def _output(flag: str, given: PathName) -> Path:
-    """A link to a file stays a link."""
-    file = path(flag, given)
-    is_device = file.exists() and not file.is_file()
-    return Path(os.path.realpath(file)) if file.is_symlink() and not is_device else file
+    return through_link(path(flag, given))
 
 
 def plot_draft(outputs: Outputs, plot: PathName | None) -> tuple[Path, str] | None:

@@ -19,7 +19,7 @@ def progress_bar(
 
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    with tqdm(unit=unit, leave=False) as bar:
+    with tqdm(unit=unit, unit_scale=unit == "B", leave=False) as bar:
 
         def update(done: int, total: int | None) -> None:
             bar.total = total

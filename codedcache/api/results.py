@@ -165,3 +165,9 @@ class DecodeResult(_Shown, results.DecodeResult):
     """The file that a user rebuilt. For an idle user, all but `user` and `idle` is None."""
 
     _brief = "user idle path size"
+
+
+class ServeResult(_Shown, results.ServeResult):
+    """What a server sent, beside plain multicast."""
+
+    _brief = "requests rounds measured_bits multicast_bits sent_bits"

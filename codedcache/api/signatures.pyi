@@ -1,6 +1,7 @@
 """The functions with every keyword, for editors. `make stubs` writes this file."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from threading import Event
 from typing import Never
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from codedcache.api.results import (
     PackResult,
     PlaceResult,
     ReproduceResult,
+    ServeResult,
     SimulationResult,
     SweepResult,
     VerifyResult,
@@ -421,6 +423,39 @@ def decode(
     force: bool = False,
 ) -> DecodeResult:
     """Rebuild a user's file from its cache and a broadcast alone, and write it into `out`."""
+
+def serve(
+    plan: PathName,
+    *,
+    library: PathName,
+    listen: str | None = None,
+    group: str | None = None,
+    ttl: int | None = None,
+    key: PathName | None = None,
+    window: float | None = None,
+    link_rate: float | str | None = None,
+    datagram: int | str | None = None,
+    timeout: float | None = None,
+    rounds: int | None = None,
+    log: PathName | None = None,
+    progress: bool = False,
+    ready: Callable[[str], object] | None = None,
+    stop: Event | None = None,
+) -> ServeResult:
+    """Serve a pack over the network, until the last of `rounds`, `stop`, or Ctrl-C."""
+
+def fetch(
+    cache: PathName,
+    name: str,
+    *,
+    server: str | None = None,
+    key: PathName | None = None,
+    timeout: float | None = None,
+    out: PathName,
+    force: bool = False,
+    progress: bool = False,
+) -> DecodeResult:
+    """Ask a server for a file, decode it with this cache, and write it into `out`."""
 
 def verify(
     code: AnyCode,

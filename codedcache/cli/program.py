@@ -30,11 +30,11 @@ def commands() -> None:
       codedcache simulate -K 6 -N 10 -M 2
 
     Rates and plain cache sizes are in units of the mean file size. Exit 0: done. Exit 1: a check
-    failed or a stored file is damaged. Exit 2: bad input.
+    failed, or a file is damaged or did not come. Exit 2: bad input.
     """
 
 
-def _call(name: str, as_json: bool, **options: Any) -> int:
+def _call(name: str, /, as_json: bool, **options: Any) -> int:
     from codedcache.summaries.summary import failed, labelled, summary
 
     for keyword, value in (("progress", True), ("advise", not as_json)):

@@ -17,6 +17,7 @@ from sim.results import (
     DecodeResult,
     ReproduceResult,
     Result,
+    ServeResult,
     SweepResult,
     VerifyResult,
 )
@@ -211,3 +212,20 @@ def _decode(result: DecodeResult) -> Blocks:
     else:
         size = show_bytes(result.size or 0)
         yield f"User {result.user} decoded {result.path} ({size}); its hash matches."
+
+
+@blocks.register
+def _serve(result: ServeResult) -> Blocks:
+    to = f" to the group {result.group}" if result.group else ""
+    yield (
+        f"Served {result.served:,} of {counted(result.requests, 'request')} with "
+        f"{counted(result.rounds, 'broadcast')}{to}."
+    )
+    gain = "" if result.gain is None else f", a gain of {result.gain:.2f} times"
+    rows = [
+        ("broadcasts", result.measured_bits, f"their own length{gain}"),
+        ("multicast", result.multicast_bits, "baseline: the same caches, best filled in hindsight"),
+        ("sent", result.sent_bits, "the datagrams' payload, with repair and every copy"),
+        ("on the link", result.link_bits, "with their headers"),
+    ]
+    yield Table([(name, show_bytes(bits / 8), text) for name, bits, text in rows])

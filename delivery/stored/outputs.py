@@ -146,6 +146,12 @@ def identity(path: Path) -> object:
     return os.path.normcase(os.path.realpath(path))
 
 
+def through_link(path: Path) -> Path:
+    """The file to replace, so that a link to it stays a link."""
+    is_device = path.exists() and not path.is_file()
+    return Path(os.path.realpath(path)) if path.is_symlink() and not is_device else path
+
+
 def lies_in(path: Path, place: Path) -> bool:
     """Whether `path` is `place` or below it, once all links are followed."""
     real = Path(os.path.realpath(path))

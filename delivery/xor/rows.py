@@ -65,7 +65,7 @@ def xor_rows(
             none, table = np.zeros((len(bits), 0), np.int64), np.zeros((bits.shape[1], 0), np.int32)
             operands = Operands(_NO_BYTES, none, none, table, table)
         seed = first or Rows(_NO_BYTES, np.zeros((0, 0), np.int64))
-        work = backend() if has_kernel() else rows_numpy.xor_rows
+        work: Callable[..., None] = backend() if has_kernel() else rows_numpy.xor_rows
         work(*out, bits, leftover, *operands, *seed)
     return leftover
 

@@ -1,6 +1,6 @@
 """From a system and its library to stored caches and broadcasts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,26 +59,37 @@ def pack_library(
 def broadcast_demand(
     plan_path: Path, library: Path, demand: object, out: Path, force: bool
 ) -> BroadcastResult:
-    plan_path = plan_path / "plan.json" if plan_path.is_dir() else plan_path
-    plan = read_plan(plan_path)
-    if not library.is_dir():
-        raise InputError(f"--library {library} is not a folder.")
-    names, users = [entry.name for entry in plan.entries], sum(plan.user_groups)
-    requests, files = _requests(demand), np.full(users, -1)
-    for (user, name), file in zip(
-        requests, find_names((n for _, n in requests), names), strict=True
-    ):
+    plan_path, plan = plan_for(plan_path, library)
+    requests, users = _requests(demand), sum(plan.user_groups)
+    files, asked = np.full(users, -1), files_named([name for _, name in requests], plan.entries)
+    for (user, _), file in zip(requests, asked, strict=True):
         if user > users:
             raise InputError(f"--demand names user {user}, but the pack has users 1 to {users}.")
         if files[user - 1] >= 0:
             raise InputError(f"--demand names user {user} twice. A user asks for one file.")
-        if file is None:
-            hint = nearest(name, names) if len(names) <= 20 else "plan.json lists the names."
-            raise InputError(f"The pack has no file named {name!r}. {hint}")
         files[user - 1] = file
     bits = broadcast_to_file(plan, library, files, out, force, [plan_path])
     requested = 8 * int(plan.file_bytes[files[files >= 0]].sum())
     return BroadcastResult(str(out), plan.delivery, len(requests), bits, requested)
+
+
+def plan_for(path: Path, library: Path) -> tuple[Path, Plan]:
+    """A pack's folder stands for its plan."""
+    path = path / "plan.json" if path.is_dir() else path
+    plan = read_plan(path)
+    if not library.is_dir():
+        raise InputError(f"--library {library} is not a folder.")
+    return path, plan
+
+
+def files_named(asked: Sequence[str], entries: Sequence[Entry]) -> list[int]:
+    names, files = [entry.name for entry in entries], []
+    for name, file in zip(asked, find_names(asked, names), strict=True):
+        if file is None:
+            hint = nearest(name, names) if len(names) <= 20 else "plan.json lists the names."
+            raise InputError(f"The pack has no file named {name!r}. {hint}")
+        files.append(file)
+    return files
 
 
 def _requests(demand: object) -> list[tuple[int, str]]:
@@ -99,8 +110,10 @@ def _requests(demand: object) -> list[tuple[int, str]]:
 
 def decode_broadcast(cache: Path, broadcast: Path, out: Path, force: bool) -> DecodeResult:
     user, entry = decode_to_folder(cache, broadcast, out, force)
-    if entry is None:
-        return DecodeResult(user + 1, idle=True)
+    return DecodeResult(user + 1, idle=True) if entry is None else decoded(user, entry, out)
+
+
+def decoded(user: int, entry: Entry, out: Path) -> DecodeResult:
     path = out / entry.name
     return DecodeResult(
         user + 1, False, entry.name, str(path), path.stat().st_size, entry.sha256.hex()

@@ -1,0 +1,91 @@
+"""The server's datagrams on their way out: sealed, paced and counted."""
+
+import asyncio
+import itertools
+import secrets
+import socket
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from delivery.erasure.datagrams import HEADER
+from delivery.live.messages import MARK, Address, Mark
+from delivery.live.seals import TAG, datagram_seal
+
+FRAMING = 42  # bytes of the Ethernet, IP and UDP headers
+_BURST_SECONDS, _MOST_BURST = 0.002, 64
+_CATCH_UP = 0.01  # seconds of a late wake-up that are made up for
+
+
+class Route(NamedTuple):
+    """From one of this machine's addresses, to a listener or a group."""
+
+    source: str
+    target: Address
+
+
+def pause_after(waited: float) -> float:
+    """How long to wait for an answer before a mark is repeated."""
+    return min(max(waited / 4, 0.005), 0.25)
+
+
+class Link:
+    """`bits` counts all that it sent, with the headers; `rate` limits just that."""
+
+    def __init__(self, key: bytes, rate: float, payload: int, ttl: int) -> None:
+        self.run, self.payload, self.bits = secrets.token_bytes(16), payload, 0
+        in_a_burst = rate * _BURST_SECONDS / 8 // (FRAMING + HEADER + payload + TAG)
+        #: The datagrams to send at a time. Sleeping after each would cost more than sending it.
+        self.burst = int(min(max(in_a_burst, 1), _MOST_BURST))
+        self._tag, self._rate, self._ttl = datagram_seal(key, self.run).tag, rate, ttl
+        self._sockets: dict[str, socket.socket] = {}
+        self._streams, self._free_at = itertools.count(), 0.0
+
+    def new_stream(self) -> int:
+        return next(self._streams) % 2**32
+
+    def open(self, source: str) -> None:
+        if source in self._sockets:
+            return
+        own = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            own.setblocking(False)
+            own.bind((source, 0))
+            own.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(source))
+            own.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, self._ttl)
+        except OSError:
+            own.close()
+            raise
+        self._sockets[source] = own
+
+    def close(self) -> None:
+        for own in self._sockets.values():
+            own.close()
+
+    async def turn(self, datagrams: int) -> None:
+        """Wait until so many may be sent."""
+        size = datagrams * (FRAMING + HEADER + self.payload + TAG)
+        await asyncio.sleep(self._book(size) - time.monotonic())
+
+    def send(self, route: Route, datagrams: Sequence[bytes]) -> int:
+        """It gives the number sent, which is less if the socket is full."""
+        send, tag = self._sockets[route.source].sendto, self._tag
+        for number, datagram in enumerate(datagrams):
+            try:
+                send(datagram + tag(datagram), route.target)
+            except BlockingIOError:
+                return number
+            except OSError:  # a filter or a missing route is a loss, which the reports will show
+                pass
+            self.bits += 8 * (FRAMING + len(datagram) + TAG)
+        return len(datagrams)
+
+    def mark(self, route: Route, mark: Mark) -> None:
+        """A mark takes its share of the rate, but does not wait for it."""
+        self._book(FRAMING + MARK.size + TAG)
+        self.send(route, [MARK.pack(*mark)])
+
+    def _book(self, size: int) -> float:
+        start = max(self._free_at, time.monotonic() - _CATCH_UP)
+        self._free_at = start + 8 * size / self._rate
+        return start

@@ -1,0 +1,233 @@
+"""A user's side: ask a server, listen for the broadcast, and rebuild the file from the cache."""
+
+import asyncio
+import math
+import os
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from delivery.buffers import Allocate
+from delivery.live import messages
+from delivery.live.connection import Connection, GreetingError, ProtocolError, SealError
+from delivery.live.messages import Address, Alive, End, Ending, Request, Start, Welcome, spelled
+from delivery.live.reception import Reception
+from delivery.live.threads import run_apart
+from delivery.stored.cache_file import CacheFile
+from delivery.stored.catalogue import path_inside
+from delivery.stored.outputs import Outputs, scratch_in
+from delivery.stored.packs import OwnFrame
+from placement.errors import DamagedError, InputError, TransferError
+
+SILENCE = 10.0  # seconds after which a server that says nothing is taken for dead
+STARTING = 3.0  # seconds for which a refused connection is tried again
+_SOCKET_BYTES = 4 << 20  # the system may grant less
+
+Progress = Callable[[int, int | None], None]
+
+
+class Errand(NamedTuple):
+    """`timeout` is the longest wait for a datagram of one's own."""
+
+    cache: CacheFile
+    cache_path: Path
+    file: int
+    server: Address
+    key: bytes
+    timeout: float = math.inf
+    progress: Progress | None = None
+
+
+def fetch_to_folder(errand: Errand, out: Path, force: bool, inputs: list[Path]) -> None:
+    """Whatever would keep the file from being written is refused before the server is asked."""
+    with Outputs(force, inputs) as outputs:
+        draft = outputs.draft(path_inside(out, errand.cache.entries[errand.file].name))
+        scratch = scratch_in(draft.parent)
+        listener = _Listener(errand, scratch)
+        try:
+            run_apart(listener.run())
+            assert listener.reception is not None
+            data = OwnFrame(errand.cache, listener.reception.frame()).rebuild(errand.file, scratch)
+        except TransferError:
+            raise
+        except DamagedError as error:
+            raise DamagedError(
+                f"The broadcast from {spelled(errand.server)} or {errand.cache_path} is damaged: "
+                f"{error}."
+            ) from None
+        draft.write_bytes(data.data)
+
+
+class _Listener:
+    def __init__(self, errand: Errand, allocate: Allocate) -> None:
+        self._errand, self._allocate = errand, allocate
+        self._server, self._heard_at = f"The server at {spelled(errand.server)}", time.monotonic()
+        self._group: Address | None = None
+        self.reception: Reception | None = None
+
+    async def run(self) -> None:
+        """Once every block is there, any ending is a good one, the server's death included."""
+        try:
+            with await self._connect() as own, socket.socket(type=socket.SOCK_DGRAM) as ear:
+                await self._follow(Connection(own), ear)
+        except TransferError:
+            if not (self.reception and self.reception.whole):
+                raise
+
+    async def _connect(self) -> socket.socket:
+        start = time.monotonic()
+        while True:
+            own = socket.socket()
+            try:
+                own.setblocking(False)
+                async with asyncio.timeout(min(SILENCE, self._errand.timeout)):
+                    await asyncio.get_running_loop().sock_connect(own, self._errand.server)
+                return own
+            except BaseException as error:
+                own.close()
+                if not isinstance(error, OSError):
+                    raise
+                late = time.monotonic() - start > min(STARTING, self._errand.timeout)
+                if late or not isinstance(error, ConnectionRefusedError):
+                    cause = os.strerror(error.errno) if error.errno else "No answer"
+                    raise TransferError(
+                        f"{self._server} cannot be reached: {cause}. Check that serve runs, and "
+                        "that --server is where it listens."
+                    ) from None
+            await asyncio.sleep(0.05)
+
+    async def _follow(self, connection: Connection, ear: socket.socket) -> None:
+        """The first of these to end decides."""
+        welcomed = asyncio.Event()
+        jobs = self._talk(connection, ear, welcomed), self._hear(connection, ear, welcomed)
+        tasks = [asyncio.create_task(job) for job in (*jobs, self._watch_the_clock())]
+        try:
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            results = await asyncio.gather(*tasks, return_exceptions=True)
+        for result in results:
+            if isinstance(result, Exception):
+                raise result
+
+    async def _talk(self, link: Connection, ear: socket.socket, welcomed: asyncio.Event) -> None:
+        errand = self._errand
+        try:
+            async with asyncio.timeout(SILENCE):
+                await link.greet(errand.key, as_server=False)
+            link.send(Request(errand.cache.pack_id, errand.cache.user, errand.file))
+            while True:
+                async with asyncio.timeout(SILENCE):
+                    message = await link.receive()
+                if isinstance(message, End):
+                    raise self._ended(message.ending)
+                if isinstance(message, Welcome) and not self.reception:
+                    self.reception = Reception(errand.cache, errand.key, message, self._allocate)
+                    link.send(self._tune(ear, link.socket.getsockname()[0], message))
+                    welcomed.set()
+                elif isinstance(message, Start) and self.reception:
+                    self.reception.begin(message)
+                elif not isinstance(message, Alive):
+                    raise ProtocolError
+        except (OSError, ProtocolError) as error:
+            raise self._broken(error) from None
+
+    def _tune(self, ear: socket.socket, host: str, welcome: Welcome) -> messages.Listening:
+        """Listen on the interface that leads to the server."""
+        assert self.reception is not None
+        ear.setblocking(False)
+        with suppress(OSError):
+            ear.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
+        try:
+            if welcome.port:
+                self._group = socket.inet_ntoa(welcome.group), welcome.port
+                membership = welcome.group + socket.inet_aton(host)
+                ear.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                ear.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+                ear.bind(("", welcome.port) if os.name == "nt" else self._group)
+            else:
+                ear.bind((host, 0))
+        except OSError as error:
+            where = f"to multicast at {spelled(self._group)}" if self._group else f"on {host}"
+            raise TransferError(
+                f"Cannot listen {where}: {error.strerror}. Serve with another --group, or none."
+            ) from None
+        held = ear.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+        charged = 2 * self.reception.size + 1024  # the system rounds up, and adds its own records
+        return messages.Listening(ear.getsockname()[1], max(held // charged, 1))
+
+    async def _hear(self, link: Connection, ear: socket.socket, welcomed: asyncio.Event) -> None:
+        await welcomed.wait()
+        reception, progress = self.reception, self._errand.progress
+        assert reception is not None
+        while True:
+            batch = [await asyncio.get_running_loop().sock_recv(ear, 65_536)]
+            with suppress(BlockingIOError):
+                while len(batch) < 64:
+                    batch.append(ear.recv(65_536))
+            before = reception.sealed
+            for report in filter(None, map(reception.hear, batch)):
+                link.send(report)
+            if reception.sealed > before:
+                self._heard_at = time.monotonic()
+                if progress and reception.needed_bytes:
+                    progress(reception.bytes_at_hand, reception.needed_bytes)
+            await asyncio.sleep(0.001 if len(batch) < 8 else 0)  # waking for each costs too much
+
+    async def _watch_the_clock(self) -> None:
+        timeout = self._errand.timeout
+        while (left := self._heard_at + timeout - time.monotonic()) > 0:
+            await asyncio.sleep(min(left, 3600))
+        if self.reception and not self.reception.sealed:
+            raise self._ended(Ending.UNHEARD)
+        raise TransferError(
+            f"{self._server} sent nothing for this request in {timeout:g} s. It may be busy, or "
+            "waiting out its --window. Try a longer --timeout."
+        )
+
+    def _broken(self, error: Exception) -> Exception:
+        server = self._server
+        if isinstance(error, GreetingError):
+            if error.theirs.version != messages.VERSION:
+                return InputError(
+                    f"{server} speaks version {error.theirs.version} of the protocol, and this "
+                    f"release version {messages.VERSION}. Install the same release on both."
+                )
+            if error.theirs.has_key:
+                return InputError(f"{server} needs a key. Give --key a copy of its key file.")
+            return InputError(f"{server} has no key. Start it with --key, or drop --key here.")
+        if isinstance(error, SealError) and not self.reception and self._errand.key:
+            return InputError(f"{server} has another key. Give --key a copy of its key file.")
+        if isinstance(error, ProtocolError):
+            return TransferError(f"{server} does not speak codedcache's protocol. Check --server.")
+        what = f"said nothing for {SILENCE:g} s" if isinstance(error, TimeoutError) else "has gone"
+        return TransferError(f"{server} {what}. Nothing was written; try again once it is back.")
+
+    def _ended(self, ending: int) -> Exception:
+        errand, server = self._errand, self._server
+        if ending == Ending.OTHER_PACK:
+            return InputError(
+                f"{errand.cache_path} is from another pack. {server} serves only the caches that "
+                "were packed with its plan."
+            )
+        blocked = "A firewall or NAT may block UDP from the server to this machine."
+        if self._group:
+            blocked = (
+                f"The network may block multicast to {spelled(self._group)}. Allow it, or serve "
+                "without --group."
+            )
+        causes: dict[int, str] = {
+            Ending.BUSY: "has as many requests as it takes, in all or from this user. Try later.",
+            Ending.UNHEARD: f"answers, but none of its datagrams arrives. {blocked}",
+            Ending.SILENT: f"dropped this listener, which was stalled or heard nothing. {blocked}",
+            Ending.LOSSY: "dropped this listener, which lost nearly all datagrams. Serve with a "
+            "smaller --datagram, or a lower --link-rate.",
+            Ending.CHANGED: "no longer has this file as it was packed. Restore its library.",
+            Ending.NO_ROOM: "could not prepare the broadcast. Its own messages say why.",
+            Ending.STOPPING: "stopped before the file was sent. Try again once it is back.",
+        }
+        return TransferError(f"{server} {causes.get(ending, 'ended the request unserved.')}")

@@ -1,0 +1,137 @@
+"""From the datagrams that reach a listener to its frame, and its reports. It knows no socket."""
+
+import numpy as np
+
+from delivery.buffers import Allocate, Bytes
+from delivery.erasure import datagrams
+from delivery.erasure.datagrams import BlockReceiver
+from delivery.erasure.manifest import MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS, Manifest
+from delivery.live.connection import ProtocolError
+from delivery.live.messages import (
+    LEAST_BLOCK,
+    MARK,
+    MAX_REQUESTS,
+    OPEN_BLOCKS,
+    PER_BLOCK,
+    Mark,
+    Report,
+    Start,
+    Welcome,
+)
+from delivery.live.seals import TAG, datagram_seal
+from delivery.stored.cache_file import CacheFile
+from delivery.tables.layout import MAX_TABLE
+from delivery.tables.messages import MERGED
+from placement.errors import DamagedError
+
+
+class Reception:
+    """`sealed` counts the sound datagrams of its streams, and `heard` those of them with data."""
+
+    def __init__(self, cache: CacheFile, key: bytes, welcome: Welcome, allocate: Allocate) -> None:
+        payload = welcome.payload
+        if payload % 8 or not datagrams.LEAST_PAYLOAD <= payload <= datagrams.MOST_PAYLOAD:
+            raise ProtocolError
+        self._cache, self._allocate, self._payload = cache, allocate, payload
+        self._fits = datagram_seal(key, welcome.run).fits
+        self.size = datagrams.HEADER + payload + TAG
+        self._stream, self._answered = welcome.stream, 0
+        self._start: Start | None = None
+        self._manifest: Manifest | None = None
+        self._layers: list[Bytes | None] = []
+        self._missing: dict[int, int] = {}  # the bytes of each block that is needed and not whole
+        self._open: dict[int, tuple[BlockReceiver, set[bytes]]] = {}
+        self.sealed = self.heard = self.needed_bytes = self._whole_bytes = 0
+
+    @property
+    def whole(self) -> bool:
+        return self._manifest is not None and not self._missing
+
+    @property
+    def bytes_at_hand(self) -> int:
+        begun = sum(len(seen) for _, seen in self._open.values()) * self._payload
+        return min(self._whole_bytes + begun, self.needed_bytes)
+
+    def begin(self, start: Start) -> None:
+        if self._start or not 0 < start.manifest_bytes <= self._most_block:
+            raise ProtocolError
+        self._start, self._stream, self._answered = start, start.stream, 0
+        self._missing = {0: start.manifest_bytes}
+
+    def hear(self, datagram: bytes) -> Report | None:
+        """Nothing but the length and the stream is looked at before the seal."""
+        if len(datagram) not in (self.size, MARK.size + TAG):
+            return None
+        body, tag = datagram[:-TAG], datagram[-TAG:]
+        if int.from_bytes(body[:4], "little") != self._stream or not self._fits(body, tag):
+            return None
+        self.sealed += 1
+        if len(body) == MARK.size:
+            return self._answer(Mark(*MARK.unpack(body)))
+        self.heard += 1
+        _, number, size = datagrams.name_of(body) or (0, 0, 0)
+        if self._missing.get(number) == size:
+            self._take(number, size, body)
+        return None
+
+    def frame(self) -> Bytes:
+        """With zeros for the layers that this listener did not need. It can be had once."""
+        assert self._manifest is not None
+        layers, self._layers = self._layers, []
+        return self._manifest.frame_of(layers, self._allocate)
+
+    @property
+    def _most_block(self) -> int:
+        return min(MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS * self._payload)
+
+    def _answer(self, mark: Mark) -> Report | None:
+        if mark.number <= self._answered:
+            return None
+        self._answered = mark.number
+        lacks = map(self._lacks, PER_BLOCK.unpack(mark.blocks))
+        return Report(*mark, self.heard, PER_BLOCK.pack(*lacks))
+
+    def _lacks(self, number: int) -> int:
+        """Now and then RaptorQ needs a datagram more than the block has."""
+        if number not in self._missing:
+            return 0
+        seen = len(self._open[number][1]) if number in self._open else 0
+        return max(-(-self._missing[number] // self._payload) - seen, 1)
+
+    def _take(self, number: int, size: int, datagram: bytes) -> None:
+        if number not in self._open:
+            if len(self._open) == OPEN_BLOCKS:
+                return
+            self._open[number] = BlockReceiver(self._stream, number, size, self._payload), set()
+        receiver, seen = self._open[number]
+        seen.add(datagram[datagrams.HEADER - 3 : datagrams.HEADER])
+        if not receiver.take(datagram):
+            if len(seen) > 2 * receiver.count + 100:
+                raise DamagedError("a block cannot be put together")
+            return
+        del self._open[number], self._missing[number]
+        if self._manifest is None:
+            return self._lay_out(receiver.data or b"")
+        layer, start, stop = self._manifest.blocks[number - 1]
+        if (room := self._layers[layer]) is not None:
+            room[start:stop] = np.frombuffer(receiver.data or b"", dtype=np.uint8)
+        self._whole_bytes += size
+
+    def _lay_out(self, listed: bytes) -> None:
+        """A manifest may claim no more than this cache's own layout makes possible."""
+        assert self._start is not None
+        layout, passes = self._cache.layout, 1
+        if self._cache.delivery == MERGED:
+            passes = min(MAX_REQUESTS, len(layout.bits))
+        most_messages = min(passes * int(layout.messages.sum()), MAX_TABLE)
+        most_bytes = min(passes * layout.users, MAX_REQUESTS) * int(layout.file_bytes.max())
+        manifest = Manifest.of_bytes(listed, most_messages, most_bytes, LEAST_BLOCK * self._payload)
+        if manifest.largest > self._most_block:
+            raise DamagedError("its manifest is past the limits")
+        needed = int.from_bytes(self._start.layers, "little")
+        rooms = manifest.empty_layers(self._allocate)
+        self._layers = [room if needed >> n & 1 else None for n, room in enumerate(rooms)]
+        for number, (layer, start, stop) in enumerate(manifest.blocks, start=1):
+            if needed >> layer & 1:
+                self._missing[number] = stop - start
+        self._manifest, self.needed_bytes = manifest, sum(self._missing.values())

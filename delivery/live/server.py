@@ -1,0 +1,197 @@
+"""The server: batch after batch is encoded, put in layers by the losses seen so far, and sent."""
+
+import asyncio
+import os
+import socket
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from delivery.erasure.layers import layers_for
+from delivery.erasure.manifest import MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS, Manifest
+from delivery.live.door import Door, Peer, Settings
+from delivery.live.link import Link, Route
+from delivery.live.messages import LEAST_BLOCK, MAX_CONNECTIONS, Address, Ending, spelled
+from delivery.live.stream import Parcel, Stream
+from delivery.live.threads import in_thread
+from delivery.seam import Demands
+from delivery.stored.outputs import scratch_in
+from delivery.stored.packs import original, split_files
+from delivery.stored.plan_file import Plan
+from delivery.tables.store import Store
+from placement.errors import DamagedError, InputError, LimitError
+
+_BLOCK_DATAGRAMS, _BLOCK_BYTES = 1024, 1_500_000  # RaptorQ holds up the loop while it works on one
+_STREAMS_AT_ONCE = 16
+_LOSS_MEMORY, _LOSS_PRIOR = 4096, 10  # in datagrams
+
+
+@dataclass
+class Round:
+    """One batch, as (user, file) pairs. `sent_bits` is payload; `link_bits` has the headers too."""
+
+    start: float
+    requests: list[tuple[int, int]] = field(default_factory=list)
+    bits: int = 0
+    sent_bits: int = 0
+    link_bits: int = 0
+    layers: int = 0
+    served: int = 0
+    seconds: float = 0
+
+
+class Watcher(Protocol):
+    def listening(self, address: Address) -> None: ...
+
+    def sent(self, round: Round) -> None: ...
+
+    def failed(self, user: int, ending: Ending) -> None:
+        """A request has ended without its file."""
+
+    def trouble(self, error: Exception) -> None:
+        """The server has refused some requests for a fault of its own, and goes on."""
+
+
+class Server:
+    def __init__(self, plan: Plan, library: Path, settings: Settings, watcher: Watcher) -> None:
+        self._plan, self._library, self._settings, self._watcher = plan, library, settings, watcher
+        self._link = Link(settings.key, settings.rate, settings.payload, settings.ttl)
+        self._scratch = scratch_in(Path(tempfile.gettempdir()))
+        #: Per user: its recent datagrams, and the lost ones among them.
+        self._offered, self._lost = np.zeros((2, sum(plan.user_groups)))
+
+    async def run(self) -> None:
+        """Serve until the last round, or until this is cancelled."""
+        door = Door(self._plan, self._link, self._settings, self._watcher.failed)
+        with _listening(self._settings.listen) as listening, closing(self._link):
+            self._watcher.listening(listening.getsockname())
+            chores = [asyncio.create_task(job) for job in (door.accept(listening), door.beat())]
+            began, rounds = time.monotonic(), 0
+            try:
+                while rounds != self._settings.rounds:
+                    rounds += await self._serve(await door.next_batch(), began)
+            finally:
+                for chore in chores:
+                    chore.cancel()
+                await asyncio.wait(chores)
+                await door.close()
+
+    async def _serve(self, batch: list[Peer], began: float) -> bool:
+        """Whether anything was broadcast. One that is cut short is reported too."""
+        round, before = Round(time.monotonic() - began), self._link.bits
+        try:
+            stores = await self._split(batch)
+            for audience, store in enumerate(stores):
+                users = self._plan.seating.audiences[audience]
+                if peers := [x for x in batch if x.user in users and x.ending is None]:
+                    parcel = await in_thread(partial(self._wrap, audience, store, peers))
+                    round.requests += ((peer.user, peer.file) for peer in peers)
+                    round.bits += int(parcel.manifest.bits.sum())
+                    round.layers = max(round.layers, sum(map(bool, parcel.manifest.layer_bytes)))
+                    await self._send(parcel, round)
+                    del parcel  # before the next is made
+        except (OSError, MemoryError, LimitError) as error:
+            self._watcher.trouble(error)
+            for peer in batch:
+                peer.end(Ending.NO_ROOM)
+        finally:
+            if round.requests:
+                round.seconds = time.monotonic() - began - round.start
+                round.link_bits = self._link.bits - before
+                self._watcher.sent(round)
+        return bool(round.requests)
+
+    async def _split(self, batch: list[Peer]) -> list[Store]:
+        """The requests for a file that has changed are refused, and the others go on."""
+        plan, library = self._plan, self._library
+        while files := {peer.file for peer in batch if peer.ending is None}:
+            try:
+                wanted = np.array([*files])
+                return await in_thread(partial(split_files, plan, library, wanted, self._scratch))
+            except (DamagedError, InputError) as error:
+                self._watcher.trouble(error)
+            changed = await in_thread(partial(_changed, plan, library, files))
+            for peer in batch:
+                if peer.file in (changed or files):
+                    peer.end(Ending.CHANGED)
+        return []
+
+    def _wrap(self, audience: int, store: Store, peers: list[Peer]) -> Parcel:
+        seating, payload = self._plan.seating, self._link.payload
+        users = seating.audiences[audience]
+        user, file = np.array([(peer.user - users.start, peer.file) for peer in peers]).T
+        demands = Demands(1, np.zeros_like(user), user, file)
+        frame = seating.encode(store, demands, self._scratch).data
+        outline = seating.outline(audience, demands)
+        losses = (self._lost / (self._offered + _LOSS_PRIOR))[users.start : users.stop]
+        layer_of, needs = np.zeros(len(outline.bits), np.uint8), defaultdict[int, set[int]](set)
+        if outline.bits.any():
+            layers = layers_for(outline, losses, payload)
+            layer_of = layers.of_message
+            for layer, place in np.argwhere(layers.needs).tolist():
+                needs[users.start + int(layers.users[place])].add(layer)
+        # Blocks are smaller under loss and for many streams, so that their repair fits in memory.
+        streams = min(len({peer.route for peer in peers}), _STREAMS_AT_ONCE)
+        count = min(_BLOCK_DATAGRAMS, _BLOCK_BYTES / payload) * (1 - losses[user].max()) / streams
+        header = frame[: outline.header].tobytes()
+        manifest = Manifest(header, outline.bits, layer_of, payload * max(int(count), LEAST_BLOCK))
+        listed = manifest.to_bytes()
+        if len(listed) > min(MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS * payload):
+            raise LimitError("A broadcast has too many messages to list. Pack with --max-subfiles.")
+        own = {peer: needs[peer.user] for peer in peers}
+        return Parcel(manifest, listed, manifest.cut(frame, self._scratch), own)
+
+    async def _send(self, parcel: Parcel, round: Round) -> None:
+        by_route = defaultdict[Route, list[Peer]](list)
+        for peer in parcel.needs:
+            by_route[peer.route].append(peer)
+        turns = asyncio.Semaphore(_STREAMS_AT_ONCE)
+
+        async def along(peers: list[Peer]) -> None:
+            async with turns:
+                stream = Stream(self._link, parcel, peers, self._settings.patience)
+                try:
+                    await stream.run()
+                finally:
+                    round.sent_bits += stream.payload_bits
+                    round.served += len(stream.served)
+                    for peer, progress in stream.served.items():
+                        self._learn(peer.user, progress.sent, progress.loss)
+
+        async with asyncio.TaskGroup() as tasks:
+            for peers in by_route.values():
+                tasks.create_task(along(peers))
+
+    def _learn(self, user: int, datagrams: int, loss: float) -> None:
+        kept = _LOSS_MEMORY / max(self._offered[user] + datagrams, _LOSS_MEMORY)
+        self._offered[user] = kept * (self._offered[user] + datagrams)
+        self._lost[user] = kept * (self._lost[user] + datagrams * loss)
+
+
+def _changed(plan: Plan, library: Path, files: set[int]) -> set[int]:
+    changed = set()
+    for file in files:
+        try:
+            original(plan, library, file)
+        except (DamagedError, InputError):
+            changed.add(file)
+    return changed
+
+
+def _listening(address: Address) -> socket.socket:
+    try:
+        listening = socket.create_server(address, backlog=MAX_CONNECTIONS)
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {spelled(address)}: {os.strerror(error.errno or 0)}. Give --listen "
+            "an address of this machine and a free port."
+        ) from None
+    listening.setblocking(False)
+    return listening
