@@ -35,8 +35,6 @@ def commands() -> None:
 
 
 def _call(name: str, /, as_json: bool, **options: Any) -> int:
-    from codedcache.summaries.summary import failed, labelled, summary
-
     for keyword, value in (("progress", True), ("advise", not as_json)):
         if keyword in COMMANDS[name].options:
             options[keyword] = value
@@ -46,6 +44,8 @@ def _call(name: str, /, as_json: bool, **options: Any) -> int:
         result = getattr(codedcache, name)(**options)
     except BrokenPipeError:
         raise codedcache.InputError("The pipe of an output was closed before the end.") from None
+    from codedcache.summaries.summary import failed, labelled, summary
+
     if as_json:
         for note in sorted(map(labelled, getattr(result, "notes", ())), key=_is_routine):
             _say(note, err=True)
@@ -124,4 +124,6 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):  # a terminal may lack the letters of a name
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    if sys.argv[1:2] == ["fetch"]:  # it has no use for the threads, which spin as NumPy loads
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.exit(run_command())

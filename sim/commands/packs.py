@@ -15,16 +15,18 @@ from sim import units
 from sim.options.definitions import SystemOptions, flag_of
 from sim.options.value_kinds import nearest
 from sim.results import BroadcastResult, DecodeResult, PackResult
-from sim.rounds import capacity
-from sim.system.advice import advice, limit_notes
-from sim.system.description import describe
-from sim.system.from_options import build_system
 from sim.workload.inputs import find_names
 
 
 def pack_library(
     options: SystemOptions, out: Path, force: bool, advise: bool = False
 ) -> PackResult:
+    # Only here, so that `fetch` starts without them.
+    from sim.rounds import capacity
+    from sim.system.advice import advice, limit_notes
+    from sim.system.description import describe
+    from sim.system.from_options import build_system
+
     if listed := {"packets", "code"} & options.given:
         raise InputError(
             f"pack does not take {flag_of(min(listed))}: the stored formats hold levels and "
