@@ -4,16 +4,22 @@ BIN := .venv/bin
 # Many tests start the command, which is quicker from cached bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-docs lint stubs bench wheel
+.PHONY: run test test-docs test-browser test-network lint stubs bench wheel
 
 run: .venv/has-base
 	@$(BIN)/codedcache simulate
 
 test: .venv/has-test
-	$(PYTEST) -m "not docs"
+	$(PYTEST) -m "not (docs or browser or network)"
 
 test-docs: .venv/has-test
 	$(PYTEST) -m docs
+
+test-browser: .venv/has-test
+	$(PYTEST) -m browser
+
+test-network: .venv/has-test
+	$(PYTEST) -n 0 -m network
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

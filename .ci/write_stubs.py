@@ -7,6 +7,7 @@ from pathlib import Path
 from codedcache.api import live, one_system, sweeps, worst_case
 from codedcache.api.commands import KEYWORDS
 from codedcache.api.documented import annotation_of
+from codedcache.explorer import server
 from scenarios.sweeps.grid import AXES
 from sim.options.definitions import RunOptions, SystemOptions
 
@@ -54,7 +55,7 @@ from numpy.typing import ArrayLike
 
 from codedcache.api.keywords import PathName, SchemeFunction, Swept
 from codedcache.api.results import ('''
-    public = vars(worst_case) | vars(sweeps) | vars(one_system) | vars(live)
+    public = vars(worst_case) | vars(sweeps) | vars(one_system) | vars(live) | vars(server)
     functions = [public[name] for name in KEYWORDS]
     results = {inspect.signature(function).return_annotation for function in functions}
     yield from (f"    {result}," for result in sorted(results - {"TradeoffResult"}))

@@ -16,6 +16,7 @@ NAMES = (
     "trace_count",
     "online",
     "lossy",
+    "explorer",
     "parallel",
 )
 

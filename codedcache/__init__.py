@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         BroadcastResult,
         DecodeResult,
         ExplainResult,
+        ExploreResult,
         PackResult,
         PlaceResult,
         ReproduceResult,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
         compare,
         decode,
         explain,
+        explore,
         fetch,
         pack,
         place,
@@ -61,6 +63,7 @@ __all__ = [
     "DecodeResult",
     "DeviceCode",
     "ExplainResult",
+    "ExploreResult",
     "InputError",
     "LimitError",
     "PackResult",
@@ -81,6 +84,7 @@ __all__ = [
     "compare",
     "decode",
     "explain",
+    "explore",
     "fetch",
     "pack",
     "place",
@@ -105,6 +109,7 @@ if not TYPE_CHECKING:
             "codedcache.api.one_system",
             "codedcache.api.sweeps",
             "codedcache.api.worst_case",
+            "codedcache.explorer.server",
         )
         for source in sources if name in __all__ else ():
             if hasattr(module := import_module(source), name):

@@ -383,6 +383,11 @@ class ServeResult(Result):
 
 
 @dataclass(frozen=True)
+class ExploreResult(Result):
+    address: str
+
+
+@dataclass(frozen=True)
 class SweepResult(Result):
     """What results.json holds. Each point has the columns of results.csv."""
 

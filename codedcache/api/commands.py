@@ -26,6 +26,7 @@ class Command(NamedTuple):
     examples: tuple[str, ...]
     options: dict[str, Option]
     arguments: tuple[str, ...] = ()
+    most_used: tuple[str, ...] = ()  # the options that its help puts first
 
 
 def _text(heading: str, usage: str, meaning: str, default: str = "") -> Option:
@@ -55,6 +56,7 @@ _FORCE = {"force": _switch("Replace files that exist.")}
 _PACKED = {"library": _path(INPUT, "DIR", "The folder that was packed.", REQUIRED)}
 _FILE_OUT = {"out": _path(OUTPUT, "DIR", "Folder for the file.", REQUIRED), **_FORCE}
 _KEY = {"key": _path(NETWORK, "FILE", "A secret that all share. Needed beyond loopback.")}
+_BASIC = ("users", "files", "cache", "zipf", "scheme", "delivery")
 _ADDRESS = "127.0.0.1:7400"
 _FORMAT = {"format": _text(OUTPUT, "KINDS", "Write plots as svg or pdf too.")}
 _WORK = {
@@ -86,6 +88,15 @@ _COMPARE = {
 }
 
 COMMANDS = {
+    "explore": Command(
+        "Open a page where a system follows its controls.\n\nIt is served to this machine only, "
+        "until Ctrl-C.",
+        ("", "--port 0 --no-browser"),
+        {
+            "port": _text(RUNNING, "PORT", "Where the page is served; 0 picks one.", "7410"),
+            "no_browser": _switch("Print the page's address, but do not open it."),
+        },
+    ),
     "explain": Command(
         "Show one round of a small system, step by step.",
         (
@@ -119,6 +130,7 @@ COMMANDS = {
             **_WORK,
             **_ADVISE,
         },
+        most_used=(*_BASIC, "trace", "library", "rounds", "plot", "as_json"),
     ),
     "bounds": Command(
         "Compute lower bounds on the average rate.",
@@ -167,6 +179,7 @@ COMMANDS = {
             "-K 4,8 --delivery ccs,trimmed --rounds 100",
         ),
         _COMPARE,
+        most_used=(*_BASIC, "rounds", "out"),
     ),
     "run": Command(
         "Run the sweep of a scenario file.\n\nSCENARIO is a TOML file with the flags of `compare` "

@@ -167,6 +167,12 @@ class DecodeResult(_Shown, results.DecodeResult):
     _brief = "user idle path size"
 
 
+class ExploreResult(_Shown, results.ExploreResult):
+    """Where the explorer was served."""
+
+    _brief = "address"
+
+
 class ServeResult(_Shown, results.ServeResult):
     """What a server sent, beside plain multicast."""
 

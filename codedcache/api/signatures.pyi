@@ -13,6 +13,7 @@ from codedcache.api.results import (
     BroadcastResult,
     DecodeResult,
     ExplainResult,
+    ExploreResult,
     PackResult,
     PlaceResult,
     ReproduceResult,
@@ -23,6 +24,13 @@ from codedcache.api.results import (
 )
 from codedcache.api.worst_case import TradeoffResult
 from delivery.linear.code import AnyCode
+
+def explore(
+    *,
+    port: int | None = None,
+    no_browser: bool = False,
+) -> ExploreResult:
+    """Serve the explorer on this machine, and open it in a browser. Ctrl-C ends it."""
 
 def explain(
     *,

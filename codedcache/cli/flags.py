@@ -11,6 +11,14 @@ from codedcache.api.commands import COMMANDS, OUTPUT, REQUIRED
 from placement.errors import CodedCacheWarning
 from sim.options.definitions import PYTHON_ONLY, Option, flag_of
 
+TASKS = {
+    "See how it works": ("explore", "explain"),
+    "Design a system, and prove it": ("simulate", "place", "compare", "run", "array"),
+    "Find the limits": ("tradeoff", "bounds", "reproduce"),
+    "Deliver your own files": ("pack", "serve", "fetch", "broadcast", "decode"),
+}
+_MOST_USED = "Most used"
+
 
 def flag(names: str, value: str | None, text: str, required: bool = False) -> click.Option:
     """An option that takes a `value`, or with None a switch."""
@@ -35,6 +43,15 @@ def flags_of(command: str) -> list[click.Option]:
     return [_flag_for(name, option) for name, option in options if option.usage != PYTHON_ONLY]
 
 
+class CommandsByTask(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for task, names in TASKS.items():
+            lines = [(name.ljust(width), COMMANDS[name].text.splitlines()[0]) for name in names]
+            with formatter.section(task):
+                formatter.write_dl(lines)
+
+
 class GroupedCommand(click.Command):
     """Its help leads with examples. Registries are loaded only when that help is shown."""
 
@@ -56,17 +73,20 @@ class GroupedCommand(click.Command):
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
             for example in self._command.examples:
-                formatter.write(f"  codedcache {self.name} {example}\n")
+                formatter.write(f"  codedcache {self.name} {example}".rstrip() + "\n")
         super().format_help_text(ctx, formatter)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
+        first = self._command.most_used
+        for parameter in sorted(self.get_params(ctx), key=lambda one: one.name not in first):
             option = self._command.options.get(parameter.name or "")
             if option and isinstance(parameter, click.Option):
                 parameter.help = _with_default(option.described(), option)
             if record := parameter.get_help_record(ctx):
-                sections.setdefault(option.heading if option else OUTPUT, []).append(record)
+                heading = option.heading if option else OUTPUT
+                heading = _MOST_USED if parameter.name in first else heading
+                sections.setdefault(heading, []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records)

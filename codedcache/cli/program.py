@@ -16,17 +16,20 @@ import click
 
 import codedcache
 from codedcache.api.commands import COMMANDS
-from codedcache.cli.flags import GroupedCommand
+from codedcache.cli.flags import CommandsByTask, GroupedCommand
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=CommandsByTask,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(codedcache.__version__, prog_name="codedcache")
 def commands() -> None:
     """Design a coded caching system and prove it on real bytes.
 
     \b
     Examples:
-      codedcache explain -K 3 -N 3 -M 1 --zipf 0 --demand 1,2,3
+      codedcache explore
       codedcache simulate -K 6 -N 10 -M 2
 
     Rates and plain cache sizes are in units of the mean file size. Exit 0: done. Exit 1: a check

@@ -162,6 +162,17 @@ def test_the_stubs_are_current(tmp_path):
         )
 
 
+def test_help_lists_each_command_under_one_task_and_the_most_used_flags_first(capsys):
+    assert run_command(["--help"]) == 0
+    listed = capsys.readouterr().out.partition("See how it works:")[2].splitlines()
+    assert sorted(line.split()[0] for line in listed if line[:1] == " ") == sorted(COMMANDS)
+    assert run_command(["simulate", "--help"]) == 0
+    first = capsys.readouterr().out.split("\n\n")[3]
+    assert first.startswith("Most used:\n  -K, --users")
+    assert "--rounds" in first
+    assert "--encoding" not in first
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_leads_with_two_examples_that_parse(capsys, name):
     assert run_command([name, "--help"]) == 0

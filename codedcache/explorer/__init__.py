@@ -1,0 +1,1 @@
+"""The explorer: one local page. `server` guards and serves it, and `answers` has its figures."""
