@@ -42,15 +42,13 @@ def run_console(text, background):
 
 @pytest.mark.docs
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     if page.name not in ("README.md", "own-scheme.md"):  # loading it takes most of a short command
         monkeypatch.setenv("CODEDCACHE_KERNEL", "numpy")
     with socket.create_server(("127.0.0.1", 0)) as free:
         text = page.read_text(encoding="utf-8").replace("8786", str(free.getsockname()[1]))
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
-        assert (page.parent / target).exists()
     names = {}  # a page's Python examples go on from each other
     with ExitStack() as background:
         for name, kind, body in BLOCK.findall(text):
@@ -63,6 +61,18 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
                 names = example.globs
             elif name:
                 Path(name).write_text(body, encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(
+        r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))
+    ):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
 
 
 def test_the_reference_names_every_flag_and_key():
