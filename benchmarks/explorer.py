@@ -16,10 +16,12 @@ _MOVE = """([id, value]) => new Promise((resolve) => {
   const main = document.querySelector("main");
   const control = document.getElementById(id);
   const start = performance.now();
+  const curve = () => document.querySelector("#curve .multicast");
+  const old = curve();
   let rates;
   new MutationObserver((_, observer) => {
     const now = (performance.now() - start) / 1000;
-    if (document.querySelector("#curve .multicast").points.length > 18) rates ??= now;
+    if (curve() !== old && curve().points.length > 18) rates ??= now;
     if (main.ariaBusy === "true") return;
     observer.disconnect();
     resolve([rates, now]);
