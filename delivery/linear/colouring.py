@@ -47,6 +47,9 @@ def _cover(
                 able = able[(mutual | (packet[able] == packet[chosen])) & (able != chosen)]
                 if not len(able):
                     break
+                if len(able) <= 2:  # either leaves as many as the other
+                    chosen = able[0]
+                    continue
                 owners, packets, near = user[able], packet[able], holds[able]
                 left, joining = np.zeros(len(able), dtype=np.int64), np.zeros(users, dtype=np.bool_)
                 joining[owners] = True
@@ -78,35 +81,45 @@ def _improved(message: Ints, user: Ints, packet: Ints, holds: Flags) -> Ints:
     after = first + (np.arange(len(small)) - first + 1) % size
     pairs = pairs[np.arange(len(pairs)) * 2_654_435_761 % max(len(pairs), 1)]  # a prime shuffles
     sweeps = min(_PAIRS // max(len(pairs), 1), _SWEEPS, len(small))
-    movers, hosts = (x.astype(np.uint32) for x in np.divmod(pairs, len(small)))
-    compiled(_wander)(own, size, after.astype(np.uint32), fits.ravel(), movers, hosts, sweeps)
+    movers, hosts = np.divmod(pairs, len(small))
+    turn = np.empty(fits.shape, dtype=np.int32)
+    turn[hosts, movers] = np.arange(len(pairs))
+    # A sweep tries the pairs whose mover fits the host's follower too. Few of those change.
+    tried, before = np.empty(len(pairs), dtype=bool), np.full(len(small), -1)
+    # Python reads single items far quicker from a memoryview than from an array.
+    state = [array.data for array in (own, size, after, fits.ravel().view(np.uint8), movers, hosts)]
+    for sweep in range(sweeps):
+        changed, before = np.flatnonzero(after != before), after.copy()
+        mates = np.flatnonzero(fits[changed])
+        tried[turn[changed].take(mates)] = fits[after[changed]].take(mates)
+        compiled(_wander)(np.flatnonzero(tried).data, sweep, *state)
     message[small] = own
     return message
 
 
 def _wander(
-    own: Ints,
-    size: Ints,
-    after: NDArray[np.uint32],
-    fits: Flags,
-    movers: NDArray[np.uint32],
-    hosts: NDArray[np.uint32],
-    sweeps: int,
+    pairs: memoryview,
+    sweep: int,
+    own: memoryview,
+    size: memoryview,
+    after: memoryview,
+    fits: memoryview,
+    movers: memoryview,
+    hosts: memoryview,
 ) -> None:
     """A want joins a host wherever that leaves the sizes no more even, so lone ones get fewer.
 
     The wants of one message form a ring, in which w is followed by `after[w]`.
     """
-    rows = movers * np.uint32(len(own))
-    for sweep in range(sweeps):
-        for pair in np.flatnonzero(fits[rows + after[hosts]]):
-            want, host = movers[pair], hosts[pair]
-            daring = (pair * 7919 + sweep * 104_729) % 1021 < 340  # else moves would only be undone
-            if size[host] > 2 or size[want] > size[host] + daring:
-                continue
-            if fits[rows[pair] + after[host]]:
-                behind = after[after[want]] if size[want] == 3 else after[want]
-                after[behind] = after[want]
-                size[behind] = size[after[behind]] = size[want] - 1
-                after[want], after[host], own[want] = after[host], want, own[host]
-                size[want] = size[host] = size[after[want]] = size[host] + 1
+    for pair in pairs:
+        host = hosts[pair]
+        if size[host] > 2:
+            continue
+        want = movers[pair]
+        daring = (pair * 7919 + sweep * 104_729) % 1021 < 340  # else moves would only be undone
+        if size[want] <= size[host] + daring and fits[want * len(own) + after[host]]:
+            behind = after[after[want]] if size[want] == 3 else after[want]
+            after[behind] = after[want]
+            size[behind] = size[after[behind]] = size[want] - 1
+            after[want], after[host], own[want] = after[host], want, own[host]
+            size[want] = size[host] = size[after[want]] = size[host] + 1
