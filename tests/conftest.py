@@ -33,7 +33,7 @@ def row_paths(request, monkeypatch):
     """Let small systems take the paths that are meant for very many subfiles, too."""
     if request.param == "words":
         monkeypatch.setattr("delivery.tables.words.MIN_ROWS", 2)
-        monkeypatch.setattr("delivery.xor.packing._LONG_RUN", 1)
+        monkeypatch.setattr("delivery.xor.packing._MANY_ROWS", 1)
 
 
 @pytest.fixture

@@ -5,6 +5,9 @@ Zeros fill the last byte. A file is its subfiles packed; so is a broadcast its m
 stored cache its subfiles. Only the leftover bits ever need shifting.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 from bitarray import bitarray
 from numpy.typing import NDArray
@@ -13,8 +16,8 @@ from delivery.buffers import Bytes, Ints, starts, whole_bytes
 from delivery.xor.rows import Rows, xor_rows
 
 _PLANE = np.arange(7, dtype=np.uint8)[:, None]
-_BIT = 0x80 >> _PLANE
-_LONG_RUN = 1024  # rows; from this mean length, slicing runs of equal rows beats a mask
+_BIT = np.uint8(0x80) >> _PLANE
+_MANY_ROWS = 1024  # from this many, taking each b by itself beats one mask for all
 
 
 class Packing:
@@ -55,12 +58,17 @@ class Packing:
         """Finish a packing whose whole bytes are in place. A row's other bits are ignored."""
         if not self._spare_bits.any():
             return
-        if runs := self._plane_runs():
-            planes = np.concatenate([leftover[b, rows] & bit for b, rows, bit in runs])
-        else:
-            present = self._planes()
-            planes = (leftover[:, None, :] & _BIT[: present.shape[1]])[present]
-        stream = bitarray(buffer=np.packbits(planes).data, endian="big")
+        if self._rows >= _MANY_ROWS:
+            for own, at, bands in zip(
+                leftover, self._spare_at.tolist(), self._bands(), strict=True
+            ):
+                if planes := [own[rows] & bits for rows, bits in bands]:
+                    packed = np.packbits(np.concatenate(planes, axis=None))
+                    buffer[at : at + len(packed)] = packed
+            return
+        present = self._planes()
+        chosen = (leftover[:, None, :] & _BIT[: present.shape[1]])[present]
+        stream = bitarray(buffer=np.packbits(chosen).data, endian="big")
         view, position = buffer.data, 0
         for at, count in zip(self._spare_at.tolist(), self._spare_bits.tolist(), strict=True):
             # tobytes() zeroes the pad bits; the buffer of a bitarray does not promise that.
@@ -73,11 +81,12 @@ class Packing:
         for at, count in zip(self._spare_at.tolist(), self._spare_bits.tolist(), strict=True):
             stream += bitarray(buffer=view[at : at + (count + 7 >> 3)], endian="big")[:count]
         bits = np.unpackbits(np.frombuffer(stream.tobytes(), dtype=np.uint8), count=len(stream))
-        if runs := self._plane_runs():
+        if self._rows >= _MANY_ROWS:
             leftover = np.zeros((len(self.bits), self._rows), dtype=np.uint8)
-            for b, rows, bit in runs:
-                leftover[b, rows] |= bits[: rows.stop - rows.start] * bit
-                bits = bits[rows.stop - rows.start :]
+            for own, bands in zip(leftover, self._bands(), strict=True):
+                for rows, values in bands:
+                    band, bits = np.split(bits, [len(values) * np.count_nonzero(rows)])
+                    own[rows] |= np.bitwise_or.reduce(band.reshape(len(values), -1) * values)
             return leftover
         present = self._planes()
         planes = np.zeros(present.shape, dtype=np.uint8)
@@ -110,21 +119,10 @@ class Packing:
         spare = self._spare if self._counts is None else self._spare.repeat(self._counts, axis=1)
         return spare[:, None, :] > _PLANE[: spare.max(initial=0)]
 
-    def _plane_runs(self) -> list[tuple[int, slice, int]]:
-        """The leftover bits in order, as a b, some rows and a bit; or none, if runs are short."""
-        firsts: list[list[int]]
-        if self._counts is None:
-            changes = self._spare[:, 1:] != self._spare[:, :-1]
-            if _LONG_RUN * (np.count_nonzero(changes) / len(changes) + 1) > self._rows:
-                return []
-            firsts = [[0, *(np.flatnonzero(changed) + 1).tolist()] for changed in changes]
-            spares = [own[at].tolist() for own, at in zip(self._spare, firsts, strict=True)]
-        elif _LONG_RUN * len(self._counts) > self._rows:
-            return []
-        else:
-            firsts, spares = [starts(self._counts).tolist()] * len(self.bits), self._spare.tolist()
-        runs = []
-        for b, at in enumerate(firsts):
-            own = list(zip(map(slice, at, [*at[1:], self._rows]), spares[b], strict=True))
-            runs += [(b, rows, 0x80 >> t) for t in range(7) for rows, spare in own if spare > t]
-        return runs
+    def _bands(self) -> Iterator[list[tuple[NDArray[np.bool_], Bytes]]]:
+        """Per b: each run of planes that the same rows have, as those rows and a column of bits."""
+        occurring = np.bitwise_or.reduce(1 << self._spare, axis=1).tolist()
+        for spare, occurs in zip(self._spare, occurring, strict=True):
+            spare = spare if self._counts is None else spare.repeat(self._counts)
+            ends = [0, *(count for count in range(1, 8) if occurs >> count & 1)]
+            yield [(spare >= end, _BIT[begin:end]) for begin, end in pairwise(ends)]
