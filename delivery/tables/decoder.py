@@ -76,22 +76,22 @@ def assemble(
             out = Rows(data, first[:, None] + (bits >> 3) * step.subfiles)
             known = Operands(*source.cached.of_users(step.among), step.users, step.rows)
             lengths, heard = np.broadcast_to(bits, out.at.shape), source.heard(step)
-            leftover[:, part][:, step.subfiles] = xor_rows(out, lengths, known, heard)
+            put_words(leftover[:, part], step.subfiles, xor_rows(out, lengths, known, heard))
     packing.write_leftover(data, leftover)
     return Decoded(data, packing.begin, packing.size)
 
 
 def _in_words(source: LevelSource, rows: int, word: np.dtype[Any]) -> Words:
     """A level's subfiles: those that are stored, and those that come from messages."""
-    stored, lacked = source.steps
-    assert lacked.messages is not None and lacked.sets is not None
+    stored, *lacked = source.steps
     heard, held = source.messages.words(word), len(stored.subfiles)
     heard = heard if source.passes is None else heard[source.passes]
-    known = table_of(source.cached.of_users(lacked.among), held, word)
-    decoded = xor_words(known, lacked.sets.places)
-    decoded ^= heard.take(lacked.messages, axis=1, mode="wrap")
-    own = table_of(source.cached.of_users(stored.among), held, word)
-    words = np.empty((len(own), rows), dtype=word)
-    put_words(words, stored.subfiles, own)
-    put_words(words, lacked.subfiles, decoded)
+    words = np.empty((len(heard), rows), dtype=word)
+    put_words(words, stored.subfiles, table_of(source.cached.of_users(stored.among), held, word))
+    known = table_of(source.cached.of_users(lacked[0].among), held, word)
+    for step in lacked:
+        assert step.messages is not None and step.sets is not None
+        decoded = xor_words(known, step.sets.places)
+        decoded ^= heard.take(step.messages, axis=1, mode="wrap")
+        put_words(words, step.subfiles, decoded)
     return words

@@ -4,10 +4,9 @@ import numpy as np
 
 from delivery.buffers import Allocate, Bytes, Ints, in_memory
 from delivery.tables.frames import Broadcast, header_size
-from delivery.tables.index_tables import IndexTable, LevelTable
+from delivery.tables.index_tables import IndexTable
 from delivery.tables.messages import message_bits
 from delivery.tables.store import Matrices, Store
-from delivery.tables.subsets import subsets
 from delivery.tables.words import table_of, word_for, write_words, xor_words
 from delivery.xor.packing import Packing
 from delivery.xor.rows import Operands, Rows, xor_rows
@@ -33,9 +32,11 @@ def encode(
 def write_messages(table: IndexTable, files: Matrices, out: Rows, bits: Ints) -> Bytes:
     """Write message [b, i] of a table, for the files of each b, and return the leftover bits."""
     word = word_for(table.subfiles, int(files.width.max()))
-    if word and isinstance(table, LevelTable):
-        places = subsets(table.users, table.level + 1).places
-        words = xor_words(table_of(files, table.subfiles, word), places)
+    if word and table.messages:
+        held = table_of(files, table.subfiles, word)
+        words = np.zeros(bits.shape, dtype=word)
+        for block, operands in zip(table.blocks(), table.placed, strict=True):
+            words[:, block.messages] = xor_words(held, operands.places)
         return write_words(out.buffer, out.at[:, 0], words, bits)
     leftover = np.zeros(bits.shape, dtype=np.uint8)
     for messages, users, rows in table.blocks():

@@ -11,8 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from delivery.buffers import Index, Ints
-from delivery.tables.subsets import Subsets, subsets
+from delivery.tables.subsets import subsets
 from placement.errors import DamagedError
+
+_MOST_UNUSED = 8  # the word path copies all the users' stored rows; at most so many per operand
 
 
 class MessageGroup(NamedTuple):
@@ -23,11 +25,28 @@ class MessageGroup(NamedTuple):
     rows: Index
 
 
+class Placed(Protocol):
+    @property
+    def places(self) -> Index:
+        """Entry [j, i]: operand j of result i, as one place in a table of all the users' rows."""
+
+
+class _Operands:
+    """Rows `rows` of the files of `users`, which have `height` rows each."""
+
+    def __init__(self, users: Index, rows: Index, height: int) -> None:
+        self._users, self._rows, self._height = users, rows, height
+
+    @cached_property
+    def places(self) -> Index:
+        return np.ascontiguousarray((self._users * self._height + self._rows).T, dtype=np.int32)
+
+
 class Step(NamedTuple):
     """These subfiles are these messages, XOR these rows of the cached files that `users` want.
 
-    `users` are places among those that `among` picks. Where `users` and `rows` are the tables of
-    some subsets, `sets` has those.
+    `users` are places among those that `among` picks. `sets` has the same operands in the form
+    that the word path needs, where that pays.
     """
 
     subfiles: Index
@@ -35,7 +54,7 @@ class Step(NamedTuple):
     among: Index | slice
     users: Index
     rows: Index
-    sets: Subsets | None = None
+    sets: Placed | None = None
 
 
 class IndexTable(Protocol):
@@ -56,6 +75,10 @@ class IndexTable(Protocol):
 
     def blocks(self) -> Sequence[MessageGroup]:
         """All messages, by their number of operands."""
+
+    @property
+    def placed(self) -> Sequence[Placed]:
+        """The operands of each block, for the word path."""
 
     def steps(self, user: int) -> Sequence[Step]:
         """How a user gets each of its subfiles."""
@@ -88,6 +111,10 @@ class LevelTable:
             return []
         sets = subsets(self.users, self.level + 1)
         return [MessageGroup(slice(None), sets.members, sets.without)]
+
+    @property
+    def placed(self) -> Sequence[Placed]:
+        return [subsets(self.users, self.level + 1)] if self.messages else []
 
     def steps(self, user: int) -> Sequence[Step]:
         steps = [_from_cache(self.held(user), user)] if self.level else []
@@ -124,6 +151,10 @@ class ArrayTable:
         return self._blocks
 
     @cached_property
+    def placed(self) -> Sequence[Placed]:
+        return [_Operands(users, rows, self.subfiles) for _, users, rows in self._blocks]
+
+    @cached_property
     def _blocks(self) -> list[MessageGroup]:
         flat = self.cells.ravel()
         by_message = np.argsort(flat, kind="stable")[int(self._stars.sum()) :].astype(np.int32)
@@ -147,6 +178,8 @@ class ArrayTable:
             yield _from_cache(held, user)
         place = np.full(self.subfiles, -1, dtype=np.int32)
         place[held] = np.arange(len(held))
+        own_messages = self.cells[:, user][place < 0]
+        dense = self.users * len(held) <= _MOST_UNUSED * self._operands[own_messages].sum()
         for messages, users, rows in self._blocks:
             own = users == user
             mine = np.flatnonzero(own.any(axis=1))
@@ -157,4 +190,6 @@ class ArrayTable:
             if own.sum() > len(mine) or (known < 0).any():
                 raise DamagedError("its array is not valid")
             numbers, partners = np.asarray(messages)[mine], users[mine][others].reshape(shape)
-            yield Step(rows[own], numbers, slice(None), partners, known.reshape(shape))
+            tables = partners, known.reshape(shape)
+            sets = _Operands(*tables, len(held)) if dense else None
+            yield Step(rows[own], numbers, slice(None), *tables, sets)

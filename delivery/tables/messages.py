@@ -26,17 +26,17 @@ def leader_of(demands: Ints) -> Ints:
 
 
 def largest(values: Ints, members: Index) -> Ints:
-    """Entry [b, r]: the largest of `values[b]` among the members of subset r.
+    """Entry [b, r]: the largest of `values[b]`, which are not negative, in subset r.
 
     Where all subsets have the same, there is only one column.
     """
     if (values == values[:, :1]).all():
         return values[:, :1]
-    by_user = np.ascontiguousarray(values.T)
-    result: Ints = by_user[members[:, 0]]
+    by_user = values.T.astype(np.min_scalar_type(values.max()), order="C")
+    result = by_user.take(members[:, 0], axis=0)
     for column in members.T[1:]:
-        np.maximum(result, by_user[column], out=result)
-    return result.T
+        np.maximum(result, by_user.take(column, axis=0), out=result)
+    return result.T.astype(np.int64, order="C")
 
 
 def _leads(demands: Ints) -> Ints:

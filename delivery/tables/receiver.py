@@ -1,7 +1,9 @@
 """Reading a broadcast, and rebuilding from it alone whatever the delivery left out."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from delivery.tables.frames import Broadcast, header_size
 from delivery.tables.layout import Layout
 from delivery.tables.messages import largest, leader_of, message_bits
 from delivery.tables.subsets import Subsets, subsets
-from delivery.tables.words import WORD, LevelMessages
+from delivery.tables.words import WORD, LevelMessages, Words, first_bits, word_for
 from delivery.xor.packing import Packing
 from delivery.xor.rows import Operands, Rows, xor_rows
 from placement.errors import DamagedError
@@ -34,25 +36,29 @@ def receive(
     if (sent.size != broadcast.sizes).any() or (sent.total_bits != broadcast.payload_bits).any():
         raise DamagedError("the broadcast's length does not match its demands")
     full = sent.bits if delivery == "ccs" else message_bits(layout, demands, "ccs")
-    sizes = whole_bytes(full)
-    messages = Rows(allocate(int(sizes.sum()) + WORD), starts(sizes.ravel()).reshape(sizes.shape))
-    levels = [
-        LevelMessages(Rows(messages.buffer, messages.at[:, part]))
-        for part in layout.message_columns
-    ]
-    received = Received(demands, messages, levels)
-    if full is sent.bits or not (short := full > sent.bits).any():
-        sent.unpack_new(broadcast.data, messages)
-        return received
-    messages.buffer[:] = 0
-    sent.unpack(broadcast.data, messages)
-    bits = layout.bits_of(demands)
+    bits, sizes = layout.bits_of(demands), whole_bytes(full)
+    short: dict[int, np.dtype[Any] | None] = {}  # the levels to rebuild, and the word for each
     for index, part in enumerate(layout.message_columns):
-        if short[:, part].any():
-            sets = subsets(layout.users, layout.levels[index] + 1)
-            _rebuild(messages.buffer, messages.at[:, part], sets, demands, bits[:, :, index])
-    sent.unpack(broadcast.data, messages)  # rebuilding used the sent bits as scratch space
-    return received
+        if full is not sent.bits and (full[:, part] > sent.bits[:, part]).any():
+            short[index] = word = word_for(layout.subfiles[index], int(sizes[:, part].max()))
+            if word:
+                sizes[:, part] = word.itemsize
+    buffer, at = allocate(int(sizes.sum()) + WORD), starts(sizes.ravel()).reshape(sizes.shape)
+    if short:
+        buffer[:] = 0
+    sent.unpack_new(broadcast.data, Rows(buffer, at))
+    for index, word in short.items():
+        part, sets = layout.message_columns[index], subsets(layout.users, layout.levels[index] + 1)
+        if word:
+            for b, first in enumerate(at[:, part.start].tolist()):
+                words = np.ndarray(sets.count, word, buffer, first)
+                _rebuild_words(words, sent.bits[b, part], sets, demands[b], bits[b, :, index])
+        else:
+            _rebuild(buffer, at[:, part], sets, demands, bits[:, :, index])
+    if any(layout.levels[index] and not word for index, word in short.items()):
+        sent.unpack(broadcast.data, Rows(buffer, at))  # the sent bits were used as scratch space
+    levels = [LevelMessages(Rows(buffer, at[:, part])) for part in layout.message_columns]
+    return Received(demands, Rows(buffer, at), levels)
 
 
 def _rebuild(buffer: Bytes, at: Ints, sets: Subsets, demands: Ints, bits: Ints) -> None:
@@ -71,8 +77,6 @@ def _rebuild(buffer: Bytes, at: Ints, sets: Subsets, demands: Ints, bits: Ints) 
     leader_turn = np.take_along_axis(turn, leaders, axis=1) * follows
     queue = np.argsort(-leader_turn, axis=1, kind="stable")
     holding, rest = sets.by_member
-    joined = np.full((users, subsets(users, sets.size - 1).count), -1, dtype=np.int32)
-    np.put_along_axis(joined, rest, holding, axis=1)
     top_turn = np.broadcast_to(largest(turn, sets.members), at.shape)
     single = np.zeros((1, 1), dtype=np.int32)
     for place in range(follows.sum(axis=1).max()):
@@ -82,10 +86,26 @@ def _rebuild(buffer: Bytes, at: Ints, sets: Subsets, demands: Ints, bits: Ints) 
         which, index = np.nonzero(free)
         rounds, user = rounds[which], user[which]
         target = Rows(buffer, at[rounds, holding[user, index]][:, None])
-        source = at[rounds, joined[leaders[rounds, user], rest[user, index]]][:, None]
+        source = at[rounds, sets.joined[leaders[rounds, user], rest[user, index]]][:, None]
         length = bits[rounds, user][:, None]
         swapped = Operands(buffer, source, whole_bytes(length), single, single)
         leftover = xor_rows(target, length, swapped, first=target)
         partial = length & 7 > 0
         last = (target.at + (length >> 3))[partial]
         buffer[last] = buffer[last] & 0xFF >> (length[partial] & 7) | leftover[partial]
+
+
+def _rebuild_words(words: Words, sent: Ints, sets: Subsets, demand: Ints, bits: Ints) -> None:
+    """The same for one round, with a word for each message, of which `sent` bits have come."""
+    masks, askers = first_bits(words.dtype), defaultdict(list)
+    for user in np.flatnonzero(bits).tolist():
+        askers[demand[user]].append(user)
+    sums = np.append(words, words[:1])  # the last word takes what is added to message −1
+    rest = np.arange(sets.joined.shape[1])  # the smaller subsets that hold no leader so far
+    # Among equal sizes any order is right. Files with many followers go last, when few are left.
+    for leader, *followers in sorted(askers.values(), key=lambda own: (-bits[own[0]], len(own))):
+        led = sets.joined[leader].take(rest)
+        rest, added = rest[led >= 0], sums.take(led[led >= 0]) & masks[bits[leader]]
+        for user in followers:
+            sums[sets.joined[user].take(rest).astype(np.intp)] ^= added
+    words |= sums[:-1] & ~masks.take(sent)

@@ -57,6 +57,14 @@ class Subsets:
         order = np.argsort(self.members, axis=None, kind="stable").reshape(self.users, -1)
         return (order // max(self.size, 1)).astype(np.int32), self.without.ravel()[order]
 
+    @cached_property
+    def joined(self) -> Index:
+        """Entry [u, r] is the rank of the smaller subset r with user u; −1 if r holds u."""
+        holding, rest = self.by_member
+        joined = np.full((self.users, math.comb(self.users, self.size - 1)), -1, dtype=np.int32)
+        np.put_along_axis(joined, rest, holding, axis=1)
+        return joined
+
 
 @lru_cache(maxsize=128)
 def subsets(users: int, size: int) -> Subsets:

@@ -5,6 +5,7 @@ lie in one table, and one fixed list of places in it serves every round and ever
 little-endian, so its bytes in memory are the row's.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,13 @@ def word_for(rows: int, widest: int) -> np.dtype[Any] | None:
     if rows < MIN_ROWS or not 0 < widest <= WORD:
         return None
     return np.dtype(f"<u{1 << (widest - 1).bit_length()}")
+
+
+@cache
+def first_bits(word: np.dtype[Any]) -> Words:
+    """Entry n is the word that has a row's first n bits set."""
+    bits = 8 * word.itemsize
+    return np.packbits(np.tri(bits + 1, bits, -1, dtype=bool)).view(word)
 
 
 def table_of(matrices: Matrices, rows: int, word: np.dtype[Any]) -> Words:
@@ -70,11 +78,15 @@ def _xor_words(result: Words, table: Words, places: NDArray[np.uint32]) -> None:
 
 
 def put_words(out: Words, targets: Index, words: Words) -> None:
-    """`out[:, targets] = words`, which NumPy is slow at."""
-    if has_kernel():
+    """`out[:, targets] = words`, which NumPy is slow at for long rows."""
+    if out.shape[1] < MIN_ROWS:
+        out[:, targets] = words
+    elif has_kernel():
         compiled(_put_words)(out, targets.view(np.uint32), words)
     else:
-        out[:, targets] = words
+        places = targets.astype(np.intp)
+        for row, own in zip(out, words, strict=True):
+            row[places] = own
 
 
 def _put_words(out: Words, targets: NDArray[np.uint32], words: Words) -> None:

@@ -85,6 +85,7 @@ def test_merged(kernel, system):
         ]
 
 
+@pytest.mark.usefixtures("row_paths")
 @given(systems())
 def test_ccs(kernel, system):
     cells, bits, users, rounds = system
