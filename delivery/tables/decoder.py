@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from delivery.buffers import Allocate, Ints, in_memory
+from delivery.buffers import Allocate, Bytes, Ints, in_memory
 from delivery.seam import Decoded
 from delivery.tables.index_tables import Step
 from delivery.tables.layout import Layout
@@ -14,6 +14,7 @@ from delivery.tables.store import Matrices, Store
 from delivery.tables.words import (
     LevelMessages,
     Words,
+    are_many,
     put_words,
     table_of,
     word_for,
@@ -21,7 +22,7 @@ from delivery.tables.words import (
     xor_words,
 )
 from delivery.xor.packing import Packing
-from delivery.xor.rows import Operands, Rows, xor_rows
+from delivery.xor.rows import Operands, Rows, has_kernel, xor_rows
 
 
 class LevelSource(NamedTuple):
@@ -72,6 +73,8 @@ def assemble(
         if word and source.steps[-1].sets:
             leftover[:, part] = write_words(data, first, _in_words(source, rows, word), bits)
             continue
+        if are_many(rows) and _as_short_rows(source, data, first, bits[:, 0], leftover[:, part]):
+            continue
         for step in source.steps:
             out = Rows(data, first[:, None] + (bits >> 3) * step.subfiles)
             known = Operands(*source.cached.of_users(step.among), step.users, step.rows)
@@ -79,6 +82,28 @@ def assemble(
             put_words(leftover[:, part], step.subfiles, xor_rows(out, lengths, known, heard))
     packing.write_leftover(data, leftover)
     return Decoded(data, packing.begin, packing.size)
+
+
+def _as_short_rows(source: LevelSource, data: Bytes, first: Ints, bits: Ints, last: Bytes) -> bool:
+    """Write a level's subfiles with the kernel for short rows, if that serves them."""
+    stored, *lacked = source.steps
+    if stored.messages is not None or not lacked or not has_kernel():
+        return False
+    from delivery.xor.short_rows import xor_short_rows
+
+    (pool, start, width), (heard, at) = source.cached, source.messages.rows
+    users, held = np.arange(start.shape[1], dtype=np.int64), stored.subfiles
+    passes = np.arange(len(first)) if source.passes is None else source.passes
+    for step in lacked:
+        assert step.messages is not None
+        if not xor_short_rows(
+            *(data, first, bits, last, pool, start, width, users[stored.among][0], held),
+            *(step.subfiles, users[step.among], step.users, step.rows),
+            *(heard, at, passes, step.messages),
+        ):
+            return False
+        held = held[:0]
+    return True
 
 
 def _in_words(source: LevelSource, rows: int, word: np.dtype[Any]) -> Words:

@@ -5,7 +5,7 @@ A level and an array are both such a table, so they share the splitter, encoder 
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,8 +85,14 @@ class IndexTable(Protocol):
 
 
 def _from_cache(held: Index, user: int) -> Step:
-    rows = np.arange(len(held), dtype=np.int32)[:, None]
-    return Step(held, None, slice(user, user + 1), np.zeros_like(rows), rows)
+    return Step(held, None, slice(user, user + 1), *_each_row(len(held)))
+
+
+@lru_cache(maxsize=128)
+def _each_row(count: int) -> tuple[Index, Index]:
+    """The tables that copy the rows of one file. All who store as many share them."""
+    rows = np.arange(count, dtype=np.int32)[:, None]
+    return np.zeros_like(rows), rows
 
 
 class LevelTable:
@@ -117,16 +123,21 @@ class LevelTable:
         return [subsets(self.users, self.level + 1)] if self.messages else []
 
     def steps(self, user: int) -> Sequence[Step]:
-        steps = [_from_cache(self.held(user), user)] if self.level else []
-        if self.messages:
-            messages, lacked = subsets(self.users, self.level + 1).by_member
-            # Without this user, the subsets are those of a system of one user fewer, in order.
-            others = subsets(self.users - 1, self.level)
-            among = np.arange(self.users - 1, dtype=np.int32)
-            among[user:] += 1
-            tables = others.members, others.without
-            steps.append(Step(lacked[user], messages[user], among, *tables, others))
-        return steps
+        return _level_steps(self.users, self.level, user)
+
+
+@lru_cache(maxsize=128)
+def _level_steps(users: int, level: int, user: int) -> Sequence[Step]:
+    steps = [_from_cache(LevelTable(users, level).held(user), user)] if level else []
+    if level < users:
+        messages, lacked = subsets(users, level + 1).by_member
+        # Without this user, the subsets are those of a system of one user fewer, in order.
+        others = subsets(users - 1, level)
+        among = np.arange(users - 1, dtype=np.int32)
+        among[user:] += 1
+        tables = others.members, others.without
+        steps.append(Step(lacked[user], messages[user], among, *tables, others))
+    return tuple(steps)
 
 
 class ArrayTable:

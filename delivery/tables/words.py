@@ -20,9 +20,14 @@ WORD = 8  # bytes; a buffer that words are read from needs this much room after 
 MIN_ROWS = 512
 
 
+def are_many(rows: int) -> bool:
+    """Whether the paths for many rows pay."""
+    return rows >= MIN_ROWS
+
+
 def word_for(rows: int, widest: int) -> np.dtype[Any] | None:
     """The word for rows of up to `widest` bytes; None if they are too wide, or too few to pay."""
-    if rows < MIN_ROWS or not 0 < widest <= WORD:
+    if not (are_many(rows) and 0 < widest <= WORD):
         return None
     return np.dtype(f"<u{1 << (widest - 1).bit_length()}")
 
@@ -79,7 +84,7 @@ def _xor_words(result: Words, table: Words, places: NDArray[np.uint32]) -> None:
 
 def put_words(out: Words, targets: Index, words: Words) -> None:
     """`out[:, targets] = words`, which NumPy is slow at for long rows."""
-    if out.shape[1] < MIN_ROWS:
+    if not are_many(out.shape[1]):
         out[:, targets] = words
     elif has_kernel():
         compiled(_put_words)(out, targets.view(np.uint32), words)

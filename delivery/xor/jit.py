@@ -5,11 +5,15 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 
 from placement.errors import CodedCacheWarning
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+#: Code that goes into the kernels. Numba itself notices changes only in a function's own file.
+_STEPS = Path(__file__).with_name("vector_steps.py")
 
 
 def compile_for(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
@@ -21,6 +25,17 @@ def compile_for(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
         _warn(str(error.strerror if isinstance(error, OSError) else type(error).__name__))
     compiled.disable_compile()
     return compiled
+
+
+def compiled_for(*types: Any) -> Callable[[_Function], _Function]:
+    return lambda function: compile_for(function, types)
+
+
+def array_of(item: str, axes: int, order: str = "A", readonly: bool = True) -> Any:
+    return numba.types.Array(getattr(numba, item), axes, order, readonly)
+
+
+BUFFER, INTS, TABLE = array_of("uint8", 1, "C"), array_of("int64", 2), array_of("int32", 2)
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,7 +65,7 @@ def _through_the_cache(function: Callable[..., Any], types: tuple[Any, ...]) -> 
     folder = Path(compiled.stats.cache_path)
 
     def digest() -> bytes:
-        files = sorted(folder.glob(f"{stem}-*.nb[ic]"))
+        files = [*sorted(folder.glob(f"{stem}-*.nb[ic]")), _STEPS]
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
     seal = folder / f"{stem}.sha256"

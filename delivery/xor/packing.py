@@ -13,10 +13,11 @@ from bitarray import bitarray
 from numpy.typing import NDArray
 
 from delivery.buffers import Bytes, Ints, starts, whole_bytes
-from delivery.xor.rows import Rows, xor_rows
+from delivery.xor.rows import Rows, compiled, has_kernel, xor_rows
 
 _PLANE = np.arange(7, dtype=np.uint8)[:, None]
 _BIT = np.uint8(0x80) >> _PLANE
+_GATHER = 0x8040201008040201 - 2**64  # times a word, it moves each byte's low bit to the top
 _MANY_ROWS = 1024  # from this many, taking each b by itself beats one mask for all
 
 
@@ -34,7 +35,8 @@ class Packing:
         begin: Ints | None = None,
         counts: Ints | None = None,
     ) -> None:
-        self.bits, self._spare, self._counts = bits, bits.astype(np.uint8) & 7, counts
+        self.bits, self._counts = bits, counts
+        self._spare: Bytes = bits.astype(np.uint8) & np.uint8(7)
         self._rows = bits.shape[1] if counts is None else int(counts.sum())
         #: Where the whole bytes of each column begin.
         self.at = np.empty(bits.shape, dtype=np.int64)
@@ -57,6 +59,10 @@ class Packing:
     def write_leftover(self, buffer: Bytes, leftover: Bytes) -> None:
         """Finish a packing whose whole bytes are in place. A row's other bits are ignored."""
         if not self._spare_bits.any():
+            return
+        if self._rows >= _MANY_ROWS and self._counts is not None and has_kernel():
+            leftover = np.ascontiguousarray(leftover)
+            compiled(_write_planes)(buffer, self._spare_at, leftover, self._spare, self._counts)
             return
         if self._rows >= _MANY_ROWS:
             for own, at, bands in zip(
@@ -126,3 +132,27 @@ class Packing:
             spare = spare if self._counts is None else spare.repeat(self._counts)
             ends = [0, *(count for count in range(1, 8) if occurs >> count & 1)]
             yield [(spare >= end, _BIT[begin:end]) for begin, end in pairwise(ends)]
+
+
+def _write_planes(buffer: Bytes, at: Ints, leftover: Bytes, spare: Bytes, counts: Ints) -> None:
+    """For the kernel. A multiplication gathers one plane's bits of eight rows into a byte."""
+    for b in range(len(at)):
+        to, stream, waiting = at[b], 0, 0  # the last `waiting` bits of the stream are not written
+        for plane in range(7):
+            end = 0
+            for column in range(len(counts)):
+                rows, end = leftover[b, end : end + counts[column]], end + counts[column]
+                if spare[b, column] <= plane:
+                    continue
+                eights, out = rows[: len(rows) & ~7].view(np.int64), buffer[to:]
+                for i in range(len(eights)):
+                    gathered = (eights[i] >> 7 - plane & 0x0101010101010101) * _GATHER >> 56
+                    stream = stream << 8 | gathered & 0xFF
+                    out[i] = stream >> waiting
+                to += len(eights)
+                for row in rows[len(rows) & ~7 :]:
+                    stream, waiting = stream << 1 | row >> 7 - plane & 1, (waiting + 1) % 8
+                    if not waiting:
+                        buffer[to], to = stream, to + 1
+        if waiting:
+            buffer[to] = stream << 8 - waiting

@@ -58,3 +58,11 @@ def test_a_broken_numba_falls_back_to_numpy_with_a_note(tmp_path):
     done = subprocess.run(line, env=settings, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (0, 1)
     assert "(libllvmlite.so is missing). NumPy does the work." in done.stderr
+
+
+def test_a_change_to_the_vector_steps_empties_the_cache(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("delivery.xor.jit._STEPS", steps := tmp_path / "steps.py")
+    steps.write_text("one")
+    assert (run(), run()) == (False, True)
+    steps.write_text("two")
+    assert (run(), run()) == (False, True)

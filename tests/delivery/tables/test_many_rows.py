@@ -1,4 +1,4 @@
-"""Systems large enough to take the word path by themselves, against the literal encoder."""
+"""Systems large enough to take the paths for many rows, against the literal encoder."""
 
 import math
 
@@ -54,10 +54,12 @@ def test_messages_that_were_left_out_are_rebuilt(kernel, monkeypatch, delivery, 
         assert all(map(str.startswith, rebuilt, messages))
 
 
-@pytest.mark.parametrize("sizes", [[8, 8, 8, 8], [3, 24, 9, 0], [64, 17, 40, 63]])
+@pytest.mark.parametrize("sizes", [[8] * 4, [3, 24, 9, 0], [64, 17, 40, 63], [131, 0, 131, 131]])
 def test_an_array_with_messages_of_several_degrees(kernel, monkeypatch, sizes):
-    for module in (encoder, decoder):
-        monkeypatch.delattr(module, "xor_rows")
+    if max(sizes) <= 64:
+        monkeypatch.delattr(encoder, "xor_rows")
+    if max(sizes) <= 64 or kernel == "numba":
+        monkeypatch.delattr(decoder, "xor_rows")
     # The level's array, less its last two columns: messages have from 4 to 6 operands.
     rank = {subset: n for n, subset in enumerate(literal.colex(_USERS, _LEVEL + 1))}
     cells = [
@@ -73,3 +75,14 @@ def test_an_array_with_messages_of_several_degrees(kernel, monkeypatch, sizes):
     ]
     demands = [demand[:10] for demand in _DEMANDS]
     check(engine, files, demands, [literal_arrays.messages(cells, rows, d) for d in demands])
+
+
+@pytest.mark.parametrize("delivery", ["ccs", "trimmed"])
+@pytest.mark.parametrize("sizes", [[1047, 1047, 1047, 0], [200, 72, 0, 133], [4100] * 4])
+def test_rows_too_wide_for_a_word(kernel, monkeypatch, delivery, sizes):
+    if kernel == "numba" and sizes[0] == 1047:  # the others are too uneven, or too long
+        monkeypatch.delattr(decoder, "xor_rows")
+    engine, files = engine_of(Layout(_USERS, (_LEVEL,), np.array(sizes)[:, None]), delivery)
+    split = [literal.split(data, _USERS, {_LEVEL: n}) for data, n in zip(files, sizes, strict=True)]
+    sent = [[*literal.encode(split, _USERS, [_LEVEL], d, delivery).values()] for d in _DEMANDS]
+    check(engine, files, _DEMANDS, sent)
