@@ -5,13 +5,17 @@ from functools import partial
 
 from benchmarks.harness import KERNELS, Row, kernel, network_of, time_ratio
 
-#: An array's users and cache, and the level whose messages have as many operands.
-_PAIRS = {"parity:3,3": (12, 4, 3), "subsets:10,3": (10, 3, 3)}
+#: An array's users and cache, the level whose messages have as many operands, and the file size.
+_PAIRS = {
+    "parity:3,3": (12, 4, 3, 1 << 20),
+    "subsets:10,3": (10, 3, 3, 1 << 20),
+    "subsets:18,6": (18, 6, 6, 1 << 16),  # packets of under 4 bytes: the word path
+}
 
 
 def measure() -> Iterator[Row]:
-    for name, (users, cache, level) in _PAIRS.items():
-        system = {"users": users, "files": users, "scheme": "symmetric"}
+    for name, (users, cache, level, size) in _PAIRS.items():
+        system = {"users": users, "files": users, "scheme": "symmetric", "file_size": size}
         by_array = network_of(**system, cache=cache, array=name)
         by_levels = network_of(**system, cache=level)
         # A user decodes the part that it lacks from `level` + 1 rows, and copies the rest.

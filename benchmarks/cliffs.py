@@ -15,3 +15,5 @@ def measure() -> Iterator[Row]:
             many, few = rounds_of(8, users=20, **default), rounds_of(192, users=7, **default)
             ratio = time_ratio(many, few, turns=5) * (192 * 7) / (8 * 20)
             yield f"default system with 20 users, {label}: time per byte over 7 users", ratio, "", 0
+            ratio = time_ratio(rounds_of(8, users=20, delivery="trimmed", **default), many, turns=9)
+            yield f"`trimmed` round with 20 users, {label}: time over `ccs`", ratio, "<=", 2

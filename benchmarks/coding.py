@@ -23,7 +23,7 @@ from benchmarks.harness import (
 from delivery.buffers import Reusing
 from delivery.tables.encoder import encode
 from delivery.xor import rows as xor
-from sim.rounds.network import Network
+from sim.rounds.network import Network, Originals
 
 MIB = 1 << 20
 
@@ -119,10 +119,10 @@ def _outside(job: Callable[[], object], repeats: int) -> float:
         return call
 
     job()
-    primitive, compare = timed(xor.backend()), timed(Network._differ)
+    primitive, compare = timed(xor.backend()), timed(Originals.differ)
     with (
         mock.patch.object(xor, "backend", lambda: primitive),
-        mock.patch.object(Network, "_differ", lambda net, got, files: compare(net, [*got], files)),
+        mock.patch.object(Originals, "differ", lambda own, got, files: compare(own, [*got], files)),
     ):
         total = sum(seconds(job) for _ in range(repeats))
     return 1 - inside / total

@@ -13,4 +13,4 @@ def measure() -> Iterator[Row]:
             coloured = rounds_of(**_SYSTEM, scheme="decentralized", packets=100)
             ratio = time_ratio(coloured, rounds_of(**_SYSTEM, scheme="symmetric"), turns=5)
         what = f"`colouring` round at 100 packets, {label}: time over `symmetric`"
-        yield (what, ratio, "<=", 5) if name == "numba" else (what, ratio, "", 0)
+        yield what, ratio, "<=", 5 if name == "numba" else 10
