@@ -1,6 +1,7 @@
 """The command line. Each command calls the public function of its name, and prints the result."""
 
 import errno
+import gc
 import io
 import json
 import locale
@@ -129,4 +130,6 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     if sys.argv[1:2] == ["fetch"]:  # it has no use for the threads, which spin as NumPy loads
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run_command())
+    code = run_command()
+    gc.freeze()  # else Python searches all objects for cycles as it ends, in a sixth of a short run
+    sys.exit(code)
