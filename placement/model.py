@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,8 @@ class Problem:
     activity: float = 1.0
     allowed_levels: tuple[int, ...] | None = None
     sharing: tuple[int, ...] | None = None
+    #: The part by which a rate of very many file sizes may be wrong. Others are always exact.
+    tolerance: float = field(default=0.0, kw_only=True)
 
     @property
     def loads(self) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from placement.limits import MAX_USERS
 from placement.model import Floats, Ints, Problem, remaining_total, running_total
 from placement.rates.costs import at_least_one
 
@@ -38,17 +39,22 @@ def yu(problem: Problem) -> float:
 
 
 def _yu_rates(problem: Problem, counts: Ints) -> Floats:
-    most = min(problem.users, int(counts[-1]))
+    """The bound grows with J, the files asked for. So in a crowd a lower J may stand for it."""
+    users = min(problem.users, MAX_USERS)
+    most = min(users, int(counts[-1]))
     new = (
         np.maximum(counts[:, None] - np.arange(most + 1), 0) * problem.popularity[counts - 1, None]
     )
     law = np.zeros(new.shape)
     law[:, 0] = 1
-    for _ in range(problem.users):
+    for _ in range(users):
         moved = law * new
         law -= moved
         law[:, 1:] += moved[:, :-1]
     reaches = law[:, ::-1].cumsum(axis=1)[:, ::-1]
+    if problem.users > users:
+        wanted = at_least_one(problem.popularity[counts - 1], problem.users)
+        reaches = np.maximum(reaches, _surely_reached(counts, wanted, most))
     distinct = np.minimum(np.arange(1, most + 1), counts[:, None])
     if most > _STEPS:  # the bound grows with J, so J may be rounded down to a few of its quantiles
         quantiles = np.append(1 - 1e-9, np.linspace(1, 0, _STEPS + 1)[1:-1])
@@ -57,6 +63,20 @@ def _yu_rates(problem: Problem, counts: Ints) -> Floats:
     steps = np.diff(rates, axis=1, prepend=0)
     means: Floats = (steps * np.take_along_axis(reaches, distinct, axis=1)).sum(axis=1)
     return means
+
+
+def _surely_reached(counts: Ints, wanted: Floats, most: int) -> Floats:
+    """Entry [i, j]: at most the chance that j or more of `counts[i]` files are asked for.
+
+    Each is with the chance `wanted[i]`. Chernoff's bound holds, by negative association.
+    """
+    from scipy.special import rel_entr
+
+    part, chance = (np.arange(most + 1) - 1).clip(0) / counts[:, None], wanted[:, None]
+    part = np.minimum(part, chance)
+    surprise = rel_entr(part, chance) + rel_entr(1 - part, 1 - chance)
+    reached: Floats = -np.expm1(-counts[:, None] * surprise)
+    return reached
 
 
 def _envelope(files: Ints, distinct: Ints, cache: float) -> Floats:
@@ -92,6 +112,7 @@ def chain(problem: Problem) -> float:
     """
     popularity, cache = problem.popularity[problem.popularity > 0], problem.cache
     users = problem.users if not cache else min(problem.users, math.ceil(len(popularity) / cache))
+    users = min(users, MAX_USERS)  # no term is negative, so a crowd's first users give a bound
     if len(popularity) == 1:
         return max(1 - cache, 0.0)
     near = min(len(popularity), math.ceil(users * (cache + 1)))  # past it, the clip is 1

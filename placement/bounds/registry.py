@@ -7,8 +7,10 @@ import numpy as np
 
 from placement.bounds.every_scheme import chain, yu
 from placement.highs import LinearProgram
+from placement.limits import MAX_USERS
 from placement.model import Floats, Ints, Problem, remaining_total, run_ends
 from placement.rates.costs import at_least_one
+from placement.rates.work import tracked
 from placement.schemes.popularity_first import popularity_first
 from placement.schemes.rivals import popular_files
 
@@ -49,13 +51,15 @@ def lower_bounds(problem: Problem, uncoded: float | None = None) -> dict[str, Bo
         "genie-groups": (Bound(None, False, "as published; not valid in general"), GENIE_FILES),
     }
     any_size, bounds = {"pooled": pooled, "yu": yu, "chain": chain}, {}
-    for name, (blank, most_files) in table.items():
+    for name, (blank, most_files) in tracked("Bounds", table.items()):
         if not problem.equal_sizes or problem.activity != 1:
             bounds[name] = replace(blank, note=OUTSIDE)
         elif problem.files > most_files:
             bounds[name] = replace(blank, note=f"computed up to {most_files:,} files")
         elif name in any_size:
             bounds[name] = replace(blank, rate=any_size[name](problem))
+        elif name == "genie-groups" and problem.users > MAX_USERS:
+            bounds[name] = replace(blank, note=f"computed up to {MAX_USERS:,} users")
         elif name.startswith("genie"):
             bounds[name] = _genie(problem, blank, *_genie_candidates(problem, name))
         elif problem.users > UNCODED_USERS:
@@ -73,10 +77,10 @@ def pooled(problem: Problem) -> float:
     Every s gives a valid bound; for huge systems only some are tried.
     """
     pools = np.arange(1, problem.users + 1)
-    if (affordable := _POOLED_CELLS // problem.files) < problem.users:
+    if (affordable := min(_POOLED_CELLS // problem.files, 2 * MAX_USERS)) < problem.users:
         pools = np.unique(np.geomspace(1, problem.users, affordable).round().astype(np.int64))
     best = 0.0
-    for size in pools[pools * problem.cache < problem.files].tolist():
+    for size in tracked("Bounds", pools[pools * problem.cache < problem.files].tolist()):
         whole, part = divmod(size * problem.cache, 1)
         wanted = at_least_one(problem.popularity[int(whole) :], size)
         best = max(best, float(wanted[1:].sum() + (1 - part) * wanted[0]))

@@ -11,6 +11,7 @@ from placement.model import Ints
 from placement.online.overhearing import half_lives
 from placement.online.scores import Scores
 from placement.online.two_tiers import Cut, Policy, TwoTiers
+from placement.rates.work import tracked
 
 #: The files and the users of a batch's requests.
 Batch = tuple[Sequence[int], Sequence[int]]
@@ -65,9 +66,11 @@ def choose(
     arrays = list(_arrays(users, limit, batches)) if room and trial.total(uncut, best) else []
     if not arrays:
         return Choice(*uncut, first, tuple(plain))
-    arrays.sort(key=lambda array: trial.total(array, Policy(0.5, first.half_life)))
+    half = Policy(0.5, first.half_life)
+    sent = {array: trial.total(array, half) for array in tracked("Trying arrays", arrays)}
+    arrays.sort(key=sent.__getitem__)
     tries = [(a, Policy(x, first.half_life)) for a in arrays[:_FINALISTS] for x in _WHOLE_PARTS]
-    array, policy = min(tries, key=lambda pair: trial.total(*pair))
+    array, policy = min(tracked("Trying policies", tries), key=lambda pair: trial.total(*pair))
     coded = [Policy(policy.whole_part, one.half_life) for one in reversed(plain)]
     coded.sort(key=lambda one: trial.total(array, one))
     if _beats(trial.sent(array, coded[0]), trial.sent(uncut, best), _TO_CODE):

@@ -1,13 +1,19 @@
-"""The exact average rate of any placement."""
+"""The average rate of any placement. It is exact, unless the problem has a tolerance."""
+
+from functools import partial
 
 import numpy as np
 
 from placement.errors import LimitError
-from placement.model import Floats, Ints, Placement, Problem, remaining_total, totals_by
+from placement.model import MERGED, Floats, Ints, Placement, Problem, remaining_total, totals_by
 from placement.rates.costs import array_costs, level_costs, server_costs
 from placement.rates.distinct_files import check_work
+from placement.rates.slices import Slices
+from placement.rates.work import spend, tracked
 
 MAX_CELLS = 200_000_000
+_CELLS_PER_SECOND = 2e7
+MANY_FILES = 2000
 
 
 def average_rate(problem: Problem, placement: Placement) -> float:
@@ -33,20 +39,36 @@ def average_rate(problem: Problem, placement: Placement) -> float:
             f"The exact rate of {len(row_of):,} files at {len(levels):,} levels is past the limit "
             f"of {MAX_CELLS:,} pairs. Use fewer files, or a smaller --group-size."
         )
+    spend(len(row_of) * (len(levels) + 1) / _CELLS_PER_SECOND)
     amounts = rows[:, levels].T[:, row_of] * sizes
     orders = _shared_orders(amounts)
     if problem.delivery in ("mccs", "trimmed"):
         check_work(problem.files, problem.users, len(orders))
-    for order, members in orders:
+    for order, members in tracked("Exact rate", orders):
         thickness = -np.diff(amounts[members][:, order], append=0.0).T
         cuts = np.flatnonzero(thickness.any(axis=1))
         if len(cuts):
-            if placement.array:
-                costs = array_costs(problem, demand[order], cuts + 1, placement.array)[:, None]
-            else:
-                costs = level_costs(problem, demand[order], cuts + 1, levels[members])
-            rate += float((thickness[cuts] * costs).sum())
+            costs_at = partial(_costs, problem, placement, demand[order], levels[members])
+            slices = Slices(demand[order], cuts + 1, thickness[cuts], costs_at)
+            is_close = problem.tolerance and has_many_cuts(problem)
+            rate += (
+                slices.within(problem.tolerance, problem.loads[0]) if is_close else slices.exact()
+            )
     return rate
+
+
+def has_many_cuts(problem: Problem) -> bool:
+    """Whether each of very many file sizes needs its own law of the distinct files."""
+    shared = problem.delivery == MERGED and not problem.sends_every_message
+    return shared and not problem.equal_sizes and problem.files > MANY_FILES
+
+
+def _costs(
+    problem: Problem, placement: Placement, demand: Floats, levels: Ints, cuts: Ints
+) -> Floats:
+    if placement.array:
+        return array_costs(problem, demand, cuts, placement.array)[:, None]
+    return level_costs(problem, demand, cuts, levels)
 
 
 def _shared_orders(amounts: Floats) -> list[tuple[Ints, list[int]]]:

@@ -13,10 +13,11 @@ from placement.model import MERGED, Floats, Ints, Problem, remaining_total, runn
 from placement.rates.distinct_files import DistinctTable, check_work, pass_work
 from placement.rates.distinct_files_large import distinct_laws, law_work
 from placement.rates.shared_columns import array_spans, cost_in_runs, level_spans, merged_costs
+from placement.rates.work import tracked
 
 #: In place of a delivery: a quick lower bound on the costs of `ccs`, `mccs` and `trimmed`.
 FLOOR = "floor"
-_MAX_MERGED_CELLS = 200_000_000
+_MAX_MERGED_CELLS = 1_000_000_000
 
 
 def at_least_one(probability: Floats, tries: Ints | int) -> Floats:
@@ -126,8 +127,8 @@ def _trimmed(users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
     table, mass = DistinctTable(users, files), running_total(demand)
     holds_leader = (1 - _inside(users, levels))[::-1][: min(users, files) + 1]
     sent, taken = np.empty((len(cuts), len(levels))), 0
-    for row, cut in enumerate(cuts):
-        for probability in demand[taken:cut]:
+    for row, cut in enumerate(tracked("Exact rate", cuts)):
+        for probability in tracked("Exact rate", demand[taken:cut]):
             table.take(probability)
         sent[row], taken = table.joint(1 - mass[cut]).sum(axis=1) @ holds_leader, cut
     return sent * ((users - levels) / (levels + 1))
@@ -143,8 +144,8 @@ def _mccs(users: int, demand: Floats, cuts: Ints, levels: Ints) -> Floats:
     table = DistinctTable(users, len(demand), idle=1 - remaining_total(demand)[0])
     inside, mass = _inside(users, levels), running_total(demand)
     silent, taken = np.empty((len(cuts) + 1, len(levels))), len(demand)
-    for row, cut in reversed(list(enumerate([0, *cuts]))):
-        for probability in demand[cut:taken]:
+    for row, cut in tracked("Exact rate", list(enumerate([0, *cuts]))[::-1]):
+        for probability in tracked("Exact rate", demand[cut:taken]):
             table.take(probability)
         silent[row], taken = table.joint(mass[cut]).sum(axis=0) @ inside, cut
     saved = (silent[0] - silent[1:]) * ((users - levels) / (levels + 1))

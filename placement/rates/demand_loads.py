@@ -12,6 +12,7 @@ from placement.model import ARRAY, Ints
 
 _Flags = NDArray[np.bool_]
 _CHUNK = 200_000
+_LEAST_ROWS = 64  # so that each look-up of a column fetches many lengths
 
 
 def demand_bits(
@@ -54,12 +55,15 @@ def _array_bits(array: Array, lengths: Ints) -> Ints:
     """For each row of packet sizes by column: the sum over symbols of their longest packet."""
     total: Ints = array.messages * lengths[:, 0]
     uneven = np.flatnonzero((lengths != lengths[:, :1]).any(axis=1))
-    step = max(_CHUNK // max(array.messages, 1), 1)
+    step = max(_CHUNK // max(array.messages, 1), _LEAST_ROWS)
+    narrow, symbols = np.min_scalar_type(lengths.max(initial=0)), max(_CHUNK // step, 1)
     for start in range(0, len(uneven), step):
         rows = uneven[start : start + step]
-        by_column, total[rows] = lengths[rows].T.copy(), 0
+        by_column, total[rows] = lengths[rows].T.astype(narrow, order="C"), 0
         for _, columns in array.symbols:
-            total[rows] += reduce(np.maximum, (by_column[c] for c in columns.T)).sum(axis=0)
+            for first in range(0, len(columns), symbols):
+                operands = (by_column.take(c, 0) for c in columns[first : first + symbols].T)
+                total[rows] += reduce(np.maximum, operands).sum(axis=0, dtype=np.int64)
     return total
 
 

@@ -12,8 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from placement.errors import LimitError
 from placement.model import Floats
+from placement.rates.work import spend
 
 MAX_WORK = 5e11
+_WORK_PER_SECOND = 1.5e10
 _NEGLIGIBLE = 1e-100  # dropped, because products with subnormal numbers are slow
 
 
@@ -38,6 +40,7 @@ class DistinctTable:
     """
 
     def __init__(self, users: int, files: int, idle: float = 0.0) -> None:
+        spend(pass_work(files, users) / _WORK_PER_SECOND)
         self._users = users
         self._count = np.arange(users + 2)
         self._log_factorial = np.array([math.lgamma(r + 1) for r in range(users + 2)])

@@ -12,7 +12,8 @@ import numpy as np
 
 from placement.arrays.model import Array
 from placement.model import Floats, Ints
-from placement.rates.distinct_files_large import distinct_laws
+from placement.rates.distinct_files_large import laws_within, likely_counts
+from placement.rates.work import tracked
 
 
 class Spans(NamedTuple):
@@ -37,6 +38,16 @@ def runs_of(users: int, columns: int) -> tuple[int, ...]:
     """The user groups in which user k takes column k mod `columns`."""
     full, rest = divmod(users, columns)
     return (columns,) * full + (rest,) * (rest > 0)
+
+
+def even_loads(users: int, columns: int) -> tuple[int, ...]:
+    """The `column_loads` of `runs_of`, without listing the runs.
+
+    >>> even_loads(7, 3), even_loads(2, 3)
+    ((3, 2, 2), (1, 1))
+    """
+    full, rest = divmod(users, columns)
+    return (full + 1,) * rest + (full,) * (columns - rest if full else 0)
 
 
 def level_spans(loads: Sequence[int], level: int) -> Spans:
@@ -91,8 +102,11 @@ def merged_costs(
     loads: Sequence[int], demand: Floats, cuts: Ints, spans: Sequence[Spans]
 ) -> Floats:
     """Entry [i, j]: the mean cost of the first `cuts[i]` files, coded by `spans[j]`."""
-    laws = distinct_laws(loads[0], demand, cuts)
-    busy = quiet = log_below(laws, laws.shape[1] - 1)
-    if loads[-1] != loads[0]:
-        quiet = log_below(distinct_laws(loads[-1], demand, cuts), busy.shape[1])
-    return np.column_stack([mean_passes(busy, quiet, one) for one in spans])
+    kinds = sorted({loads[0], loads[-1]}, reverse=True)
+    window, blocks = likely_counts(kinds, demand, cuts), []
+    by_kind = (laws_within(window, requests, demand, cuts) for requests in kinds)
+    for laws in tracked("Exact rate", zip(*by_kind, strict=True)):
+        logs = [log_below(law, window.width - 1) for law in laws]
+        blocks.append(np.column_stack([mean_passes(logs[0], logs[-1], one) for one in spans]))
+    certain: Floats = np.outer(window.least, [one.weight.sum() for one in spans])
+    return certain + np.vstack(blocks)

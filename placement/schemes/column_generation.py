@@ -13,6 +13,7 @@ import numpy as np
 from placement.errors import LimitError
 from placement.model import Floats, Ints, Placement, Problem, totals_by
 from placement.rates.costs import ccs_cost, prefix_costs
+from placement.rates.work import limited_work, tracked
 from placement.schemes.file_classes import Classes
 from placement.schemes.master_program import Master, Sets
 
@@ -78,7 +79,7 @@ class _Search:
 
     def run(self, master: Master, nearby: bool) -> None:
         master.add(*self._seeds, self._pricing.costs(*self._seeds))
-        for _ in range(_MAX_ITERATIONS):
+        for _ in tracked("Optimising the shares", iter(range(_MAX_ITERATIONS))):  # no total
             try:
                 rate, duals = master.solve()
             except LimitError:
@@ -179,7 +180,8 @@ class _AllSets:
             problem.delivery,
         )
         if (last := _AllSets._last)[0] != key:
-            _AllSets._last = last = key, self._priced(problem, classes)
+            with limited_work():  # apart, or a search would depend on the one before it
+                _AllSets._last = last = key, self._priced(problem, classes)
         self._table = last[1]
 
     def _priced(self, problem: Problem, classes: Classes) -> Floats:

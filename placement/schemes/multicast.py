@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from placement.model import Problem
+from placement.model import MERGED, Problem
 from placement.rates.average import average_rate
 from placement.schemes.rivals import most_popular
 
@@ -15,7 +15,7 @@ def multicast_rate(problem: Problem) -> float:
     >>> multicast_rate(Problem(2, np.array([0.5, 0.5]), np.ones(2), cache=1))
     0.75
     """
-    plain = replace(problem, delivery="mccs")  # with nothing coded, that is what mccs sends
+    plain = replace(problem, users=1, sharing=(sum(problem.loads),), delivery=MERGED)
     return average_rate(plain, most_popular(plain))
 
 

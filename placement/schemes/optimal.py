@@ -7,6 +7,7 @@ from placement.errors import LimitError
 from placement.model import MERGED, Placement, Problem
 from placement.rates.average import average_rate
 from placement.rates.distinct_files import pass_work
+from placement.rates.work import is_spent
 from placement.schemes.column_generation import solve_classes
 from placement.schemes.file_classes import pooled_files, tied_files
 from placement.schemes.popularity_first import popularity_first
@@ -52,6 +53,8 @@ def _searched(problem: Problem) -> tuple[Placement, float]:
     rate = average_rate(problem, best)
     if rate == 0 or problem.cache == 0:
         return replace(best, gap=0.0), rate
+    if is_spent():
+        return best, rate
     ties, bound = tied_files(problem), None
 
     def better(rival: Placement) -> tuple[Placement, float]:

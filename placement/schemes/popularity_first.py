@@ -5,6 +5,7 @@ popularity-first placement is a mixture of layers, in which memory and rate mix 
 best one mixes the two layers whose edge of the envelope spans the cache size.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from placement.errors import LimitError
 from placement.model import Floats, Ints, Placement, Problem, remaining_total, running_total
 from placement.rates.average import layer_rates
 from placement.rates.costs import ccs_cost, server_costs
+from placement.rates.work import tracked
 
 _WHOLE_TABLE = 100_000  # up to this many layers, evaluating all of them is quickest
 _MAX_RANGES = 20_000_000
@@ -46,11 +48,11 @@ def popularity_first(problem: Problem) -> Placement:
 
 
 def _worth_pruning(problem: Problem) -> bool:
-    """`mccs` takes in every file for any layer, and an entry of `trimmed` costs far more."""
+    """`mccs` takes in every file for any layer, and an entry of `trimmed` or `merged` is dear."""
     cuts = len(problem.tie_ends)
     if problem.sends_every_message:
         return cuts * len(problem.levels) > _WHOLE_TABLE
-    return problem.delivery == "trimmed" and cuts > 2000
+    return problem.delivery != "mccs" and cuts > 2000
 
 
 def _no_cache(problem: Problem) -> _Layers:
@@ -115,13 +117,13 @@ def _layers_that_matter(problem: Problem) -> _Layers:
     first = np.zeros(len(problem.levels), dtype=np.int64)
     last = first + len(cuts) - 1
     layers = _joined(_no_cache(problem), evaluate(last, problem.levels))
-    while True:
+    for _ in tracked("Weighing layers", itertools.count()):
         corner = cuts[first] * layers.level[1:]
         open_ = (_depth(layers, *_edge(problem, layers), corner, layers.rate[1:]) > 0) & (
             first < last
         )
         if not open_.any():
-            return layers
+            break
         if len(first) > _MAX_RANGES:
             raise LimitError(
                 "Too many placements of this system are almost equally good to search them all. "
@@ -131,6 +133,7 @@ def _layers_that_matter(problem: Problem) -> _Layers:
         layers = _joined(layers, evaluate(middle, layers.level[1:][open_]))
         starts, first[open_] = first[open_], middle + 1
         first, last = np.append(first, starts), np.append(last, middle)
+    return layers
 
 
 def _mixture(problem: Problem, layers: _Layers, left: int, right: int) -> Placement:

@@ -9,6 +9,7 @@ from placement.errors import LimitError
 from placement.model import Placement, Problem
 from placement.rates.average import average_rate
 from placement.rates.costs import FLOOR
+from placement.rates.work import is_spent, tracked
 from placement.schemes import rivals, tuned_rivals
 
 
@@ -23,7 +24,10 @@ def rival_below(
     Without `spread`, the rivals that use every level are left out.
     """
     found = None
-    for rival in _rivals(problem, rate, spread, limited=fits is not None):
+    every = list(_rivals(problem, rate, spread, limited=fits is not None))
+    for rival in tracked("Checking the rivals", every):
+        if is_spent():
+            break
         with suppress(LimitError):  # then the rival cannot be run by itself either
             placement = rival(problem)
             if (fits is None or fits(placement)) and _may_beat(problem, placement, rate):

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from placement.model import Floats, Ints, Placement, Problem, remaining_total, running_total
-from placement.rates.average import average_rate, layer_rates
+from placement.rates.average import average_rate, has_many_cuts, layer_rates
 from placement.rates.costs import any_of_first, at_least_one, server_costs
+from placement.rates.work import affordable, is_spent
 
 _NOISE = 1e-12
 _ALL_COUNTS = 256  # rlfu with unequal sizes tries every m up to this many, and zooms in above
 _FAR = 1.03  # between two points of its grid, the rate dips by less than this
+_FINE, _NEAR = 1.25, 1.003  # the same, on a grid of no wider span
 
 
 def symmetric(problem: Problem) -> Placement:
@@ -60,12 +62,14 @@ def rlfu(problem: Problem, below: float = math.inf) -> Placement:
         rates, best = np.full(len(tried), math.inf), int(np.argmin(floors))
         if floors[best] > _FAR * below:
             return _spread_top(problem, int(tried[best]))
-        for index in np.argsort(floors, kind="stable"):
+        for index in affordable("Trying spreads", np.argsort(floors, kind="stable")):
             if floors[index] > min(rates.min(), _FAR * below) * (1 + 1e-9):
                 break
             rates[index] = average_rate(problem, _spread_top(problem, int(tried[index])))
         best = int(np.argmin(rates))
-        if len(tried) == len(counts):
+        far = _NEAR if tried[-1] < _FINE * tried[0] else _FAR
+        is_lost = has_many_cuts(problem) and rates[best] > far * below  # its floors are weak
+        if len(tried) == len(counts) or is_lost or is_spent():
             return _spread_top(problem, int(tried[best]))
         counts = np.arange(tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)] + 1)
 

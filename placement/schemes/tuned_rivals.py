@@ -10,6 +10,7 @@ import numpy as np
 from placement.model import Floats, Placement, Problem, totals_by
 from placement.rates.average import average_rate
 from placement.rates.costs import at_least_one
+from placement.rates.work import affordable, tracked
 from placement.schemes.file_classes import Classes, pooled_files, tied_files
 from placement.schemes.rivals import decentralized, popularity_runs, rlfu, spread
 
@@ -63,7 +64,7 @@ def searched(problem: Problem, below: float = math.inf) -> Placement:
     if least > _FAR**3 * below:
         return estimate.placement(0 * best)
     parts, step = best, 0.1
-    for _ in range(80):
+    for _ in tracked("Tuning the spread", range(80)):
         rate, slope = estimate.rate(parts)
         if rate < least * (1 - 1e-9):
             least, best = rate, parts
@@ -115,11 +116,9 @@ def _finalists(problem: Problem) -> int:
 
 
 def _lowest(problem: Problem, options: list[Placement]) -> Placement:
-    return (
-        options[0]
-        if len(options) == 1
-        else min(options, key=lambda one: average_rate(problem, one))
-    )
+    if len(options) == 1:
+        return options[0]
+    return min(affordable("Trying spreads", options), key=lambda one: average_rate(problem, one))
 
 
 class _Estimate:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from placement.arrays.families import FAMILIES, Shape, named_array
 from placement.arrays.model import Array
-from placement.rates.shared_columns import Spans, array_spans, column_loads, runs_of
+from placement.limits import MAX_USERS
+from placement.rates.shared_columns import Spans, array_spans, even_loads
 
 _MAX_CELLS = 2_000_000
 _EVERY_SIZE = 24  # above it, a parameter is tried in steps of about an eighth
@@ -44,7 +45,7 @@ class Candidate:
     @cached_property
     def loads(self) -> tuple[int, ...]:
         """The users in each column that has any."""
-        return column_loads(runs_of(self.users, self.shape.columns))
+        return even_loads(self.users, self.shape.columns)
 
     @cached_property
     def spans(self) -> Spans:
@@ -69,12 +70,29 @@ def family_members(users: int, limit: int, columns: int, few: bool = False) -> l
     return sorted(found.values(), key=lambda candidate: candidate.shape.columns)
 
 
+def not_outdone(candidates: Iterable[Candidate], packets: float = math.inf) -> list[Candidate]:
+    """Leave out an array if one with no more columns and memory codes as widely.
+
+    That one must have no more packets either, or at most so many.
+    """
+    kept: list[Candidate] = []
+    for one in sorted(candidates, key=lambda c: (c.shape.columns, c.cached_part)):
+        gain, part, most = one.shape.gain, one.cached_part, max(one.shape.packets, packets)
+        rivals = (c for c in kept if c.shape.gain >= gain and c.shape.packets <= most)
+        if not any(c.cached_part <= part for c in rivals):
+            kept.append(one)
+    return kept
+
+
 def _parameters(
     users: int, limit: int, columns: int, few: bool
 ) -> Iterator[tuple[str, tuple[int, ...]]]:
     sizes = _thinned(min(limit, columns))
-    even = {math.ceil(users / groups) for groups in range(1, users + 1)}
-    for size in sorted(size for size in {*sizes, *even} if size <= users):
+    if users <= MAX_USERS:  # the sizes that part the users evenly
+        more = {math.ceil(users / groups) for groups in range(1, users + 1)}
+    else:  # any size does, so the largest that each t allows
+        more = {_widest(t, limit) for t in range(2, limit.bit_length())}
+    for size in sorted(size for size in {*sizes, *more} if size <= users):
         small = itertools.takewhile(lambda t, k=size: math.comb(k, t) <= limit, range(1, size))  # type: ignore[misc]
         yield from (("subsets", (size, t)) for low in small for t in (low, size - low))
     for q, m in itertools.product(sizes, range(1, limit.bit_length() + 1)):
@@ -85,6 +103,11 @@ def _parameters(
         narrow = [a for a in range(2, n) if math.comb(n, a) <= columns]
         short = [b for b in range(1, n) if math.comb(n, b) <= limit]
         yield from (("disjoint", (n, a, b)) for a in narrow for b in short if a + b <= n)
+
+
+def _widest(t: int, limit: int) -> int:
+    """The largest K whose t-subsets leave a piece to spare, for what rounding leaves over."""
+    return next(size for size in itertools.count(t) if math.comb(size + 1, t) >= limit)
 
 
 def _thinned(most: int) -> list[int]:

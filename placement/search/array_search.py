@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from placement.limits import MAX_USERS
 from placement.model import Floats, Problem
 from placement.rates.costs import at_least_one
 from placement.rates.distinct_files_large import law_work
@@ -17,6 +18,7 @@ from placement.rates.shared_columns import (
     merged_costs,
     runs_of,
 )
+from placement.rates.work import tracked
 from placement.search.array_candidates import Candidate
 from placement.search.bins import Bins, Stretches
 from placement.search.three_runs import (
@@ -30,6 +32,7 @@ from placement.search.three_runs import (
 from placement.search.user_groups import Design
 
 _EXACT_WORK = 3e6  # of one pass, up to which cuts are settled by exact costs
+_WIDEST = 16.0  # in a crowd, a law of a higher mean is scaled down to this one
 
 
 class Costs(Protocol):
@@ -46,6 +49,15 @@ class Costs(Protocol):
         """Entry [b, i]: for the files of a stretch, if the array cuts them."""
 
 
+class _Law(NamedTuple):
+    """The `mean` of a column's distinct files, and `log_below` for this `part` of them."""
+
+    stretches: Stretches
+    mean: Floats
+    part: Floats
+    logs: Floats
+
+
 class Estimates:
     """Costs for independent requests: exact under `ccs`, and close under `merged`."""
 
@@ -54,25 +66,36 @@ class Estimates:
         self.server = bins.totals(
             at_least_one(bins.demand, users) if self._merged else users * bins.demand
         )
-        self._laws: dict[int, tuple[Stretches, Floats]] = {}
+        self._laws: dict[int, _Law] = {}
 
     def coded(self, candidate: Candidate, stretches: Stretches) -> Floats:
         loads, spans = candidate.loads, candidate.spans
         if not self._merged or loads[0] == 1:
             return cost_in_runs(loads, self.bins.within(self.bins.demand, stretches), spans)
-        busy = self._log_below(loads[0], stretches)
-        quiet = np.zeros_like(busy)
-        fewer = self._log_below(loads[-1], stretches)
-        quiet[..., : fewer.shape[-1]] = fewer
-        return mean_passes(busy, quiet, spans)
+        busy, quiet = self._law(loads[0], stretches), self._law(loads[-1], stretches)
+        logs = np.zeros((2, *busy.mean.shape, max(busy.logs.shape[-1], quiet.logs.shape[-1])))
+        for padded, law in zip(logs, (busy, quiet), strict=True):
+            padded[..., : law.logs.shape[-1]] = law.logs
+        passes = mean_passes(logs[0], logs[1], spans)
+        if busy.part.min() == 1:
+            return passes
+        # The longest queue exceeds the mean one in proportion to their standard deviation.
+        in_busy = spans.weight @ (spans.busy / (spans.busy + spans.quiet))
+        means = in_busy * busy.mean, (spans.weight.sum() - in_busy) * quiet.mean
+        excess = passes - busy.part * means[0] - quiet.part * means[1]
+        cost: Floats = means[0] + means[1] + excess / np.sqrt(busy.part)
+        return cost
 
-    def _log_below(self, requests: int, stretches: Stretches) -> Floats:
+    def _law(self, requests: int, stretches: Stretches) -> _Law:
         """Candidates come in order of their columns, so the last few laws serve again."""
-        if requests not in self._laws or self._laws[requests][0] is not stretches:
-            laws = self.bins.distinct_laws(requests, stretches)
+        if requests not in self._laws or self._laws[requests].stretches is not stretches:
+            mean = self.bins.distinct_means(requests, stretches)
+            widest = _WIDEST if self.bins.problem.users > MAX_USERS else np.inf
+            part = np.minimum(widest / mean, 1.0)
+            laws = self.bins.distinct_laws(requests, stretches, part)
             self._laws = {n: kept for n, kept in self._laws.items() if abs(n - requests) == 1}
-            self._laws[requests] = stretches, log_below(laws, laws.shape[-1] - 1)
-        return self._laws[requests][1]
+            self._laws[requests] = _Law(stretches, mean, part, log_below(laws, laws.shape[-1] - 1))
+        return self._laws[requests]
 
 
 class _Exact(Estimates):
@@ -99,8 +122,11 @@ class ArraySearch:
 
     def ranked(self, candidates: Sequence[Candidate], kept: int) -> Iterator[Candidate]:
         """The `kept` most promising, best first, and then the others."""
-        looks = sorted(candidates, key=lambda candidate: self._look(self._costs, candidate).rate)
-        yield from sorted(looks[:kept], key=lambda one: self._closely(one).rate)
+        each = tracked("Weighing arrays", candidates)
+        first = {one: self._look(self._costs, one).rate for one in each}
+        looks = sorted(first, key=first.__getitem__)
+        close = {one: self._closely(one).rate for one in tracked("Weighing arrays", looks[:kept])}
+        yield from sorted(close, key=close.__getitem__)
         yield from looks[kept:]
 
     def design(self, candidate: Candidate, exactly: bool = True) -> Design:

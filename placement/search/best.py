@@ -9,11 +9,13 @@ from functools import cached_property
 
 from placement.arrays.model import Array
 from placement.errors import InputError, LimitError
+from placement.limits import MAX_USERS
 from placement.model import MERGED, Placement, Problem
 from placement.rates.distinct_files import pass_work
+from placement.rates.work import affordable, is_spent
 from placement.rounding import WholeBits
 from placement.schemes.rivals import most_popular
-from placement.search.array_candidates import Candidate, family_members
+from placement.search.array_candidates import Candidate, family_members, not_outdone
 from placement.search.array_search import ArraySearch, Estimates
 from placement.search.best_groups import group_designs
 from placement.search.bins import Bins
@@ -66,7 +68,7 @@ class BestSearch:
 
         weigh(self._rated(self._one_group()))
         weigh(itertools.islice(self._rated(self._arrays(few=True)), 1))
-        if not quick:
+        if not quick and not is_spent():
             slow = not self.problem.equal_sizes and self.problem.files > _MANY_SIZES
             weigh(itertools.islice(self._rated(self._arrays(few=False)), 1 if slow else _FINALISTS))
             for limit in {self.limit, min(self.limit, max(int(self.file_bits) // 128, 2))}:
@@ -76,7 +78,8 @@ class BestSearch:
     def multicast(self, delivery: str | None = None) -> Design:
         """The top files whole. One column serves any number of users with a single cache."""
         problem = self.problem
-        large = problem.users * problem.files > _PLAIN_CELLS or self.group_size or self.array
+        large = problem.users > MAX_USERS or problem.users * problem.files > _PLAIN_CELLS
+        large = bool(large or self.group_size or self.array)
         delivery = self.delivery or delivery or (MERGED if large else "trimmed")
         size = 1 if delivery in (MERGED, "ccs") and large else self.group_size or problem.users
         place = whole_files if self.limit == 1 else most_popular
@@ -103,12 +106,20 @@ class BestSearch:
         users = self.problem.users
         if self.array:
             return [Candidate.of(self.array, users)]
-        columns = self.group_size or max(3 * users // 2, users + 4)
-        return family_members(users, min(self.limit, int(self.file_bits)), columns, few)
+        columns = self.group_size or max(3 * min(users, MAX_USERS) // 2, min(users, MAX_USERS) + 4)
+        members = family_members(users, min(self.limit, int(self.file_bits)), columns, few)
+        if users <= MAX_USERS:
+            return members
+        return not_outdone(members, self.file_bits / 1000)  # so many lose nothing to rounding
 
     @cached_property
     def bins(self) -> Bins:
         return Bins(self.problem)
+
+    @property
+    def _has_levels(self) -> bool:
+        """In a crowd, the family `subsets` stands for them."""
+        return not self.array and self.problem.users <= MAX_USERS
 
     def _rated(self, designs: Iterator[Design]) -> Iterator[tuple[Design, float]]:
         rated = ((design, self.expected_rate(design)) for design in designs)
@@ -119,7 +130,8 @@ class BestSearch:
         if delivery in ("ccs", MERGED):
             search = ArraySearch(Estimates(self.bins, delivery), delivery, self.file_bits)
             ranked = search.ranked(self.candidates(few), 2 if few else _TRIES)
-            for candidate in itertools.islice(ranked, 4 * _TRIES):
+            tries = list(itertools.islice(ranked, 4 * _TRIES))
+            for candidate in affordable("Rating the best arrays", iter(tries)):  # few are needed
                 yield search.design(candidate, exactly=not few)
 
     def _pieces(self, placement: Placement) -> int:
@@ -131,12 +143,12 @@ class BestSearch:
     def _one_group(self) -> Iterator[Design]:
         """The paper's placement for all users together, where that is quick."""
         problem, users = self._grouped(), self.problem.users
-        if not self.array and not self.group_size and pass_work(problem.files, users) < 2e8:
+        if self._has_levels and not self.group_size and pass_work(problem.files, users) < 2e8:
             option = GroupSearch(problem, "popularity-first", self.limit, self._pieces).first(users)
             yield Design((users,), {users: option.placement}, problem.delivery)
 
     def _groups(self, limit: int, to_beat: float) -> Iterator[Design]:
-        if not self.array:
+        if self._has_levels and not is_spent():
             size = min(self.group_size or self.problem.users, self.problem.users)
             with suppress(InputError):  # no group can be rated, or keeps within the limit
                 yield from group_designs(

@@ -9,6 +9,7 @@ import numpy as np
 from placement.model import MERGED, Placement, Problem
 from placement.rates.costs import at_least_one, leader_costs
 from placement.rates.distinct_files import MAX_WORK, pass_work
+from placement.rates.work import affordable, tracked
 from placement.search.bins import Bins, Stretches
 from placement.search.three_runs import Points, best_mixture, points_of
 from placement.search.user_groups import Design, GroupSearch, even_splits, level_sets
@@ -42,7 +43,7 @@ def group_designs(
         sizes = {size for size in sizes if 2 * pass_work(problem.files, size) <= MAX_WORK}
     if not sizes:
         return
-    rates = {size: _estimate(bins, size, limit) for size in sizes}
+    rates = {size: _estimate(bins, size, limit) for size in tracked("Weighing user groups", sizes)}
     if not problem.equal_sizes and rates.get(1):  # bands of sizes overrate all groups about alike
         bias = min(search.first(1).rate / rates[1], 1.0)
         rates = {size: bias * rate for size, rate in rates.items()}
@@ -55,7 +56,8 @@ def group_designs(
     if work <= _QUICK_WORK or problem.delivery == "ccs":
         if not is_small and estimate(uneven) > _MARGIN_IF_QUICK * to_beat:
             return
-        exact = {size: search.first(size).rate for size in sizes if size <= _EVERY_SIZE}
+        small = affordable("Trying user groups", sorted(x for x in sizes if x <= _EVERY_SIZE))
+        exact = {size: search.first(size).rate for size in small}
         shortlists = [splits, [uneven, cheapest_split(problem.users, rates | exact)]]
     else:
         promising = sorted({*splits, uneven}, key=lambda split: (estimate(split), split))[:3]

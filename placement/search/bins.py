@@ -75,18 +75,25 @@ class Bins:
             return self.edges
         return np.unique(self.edges.searchsorted(_spaced(self.problem.files, _GRID)))
 
-    def distinct_laws(self, requests: int, stretches: Stretches) -> Floats:
+    def distinct_means(self, requests: int, stretches: Stretches) -> Floats:
+        return np.maximum(self.within(at_least_one(self.demand, requests), stretches), 1e-100)
+
+    def distinct_laws(
+        self, requests: int, stretches: Stretches, part: Floats | float = 1
+    ) -> Floats:
         """Entry [b, i, d]: about the chance that so many requests ask for d files of a stretch.
 
         It is a mixture of two binomial laws, with the right mean and nearly the right variance.
+        With `part`, both are that part of the true ones. Counts past all likelihood are left off.
         """
         wanted = at_least_one(self.demand, requests)
         slope = self.demand * (1 - self.demand) ** max(requests - 1, 0)
-        mean = np.maximum(self.within(wanted, stretches), 1e-100)
+        mean = part * self.distinct_means(requests, stretches)
         crossed = self.within(slope, stretches) ** 2 - self.within(slope**2, stretches)
         shortfall = self.within(wanted**2, stretches) + requests * np.maximum(crossed, 0)
         most = min(max(requests, 1), self.problem.files)
-        tries = np.clip(mean**2 / np.maximum(shortfall, 1e-200), np.ceil(mean - 1e-9), most)
+        tries = np.clip(mean**2 / np.maximum(part * shortfall, 1e-200), np.ceil(mean - 1e-9), most)
+        most = min(most, int(mean.max() + 9 * np.sqrt(mean.max())) + 16)
         fewer = np.maximum(np.floor(tries), 1)
         more = np.clip((1 - fewer / np.maximum(tries, 1)) * (fewer + 1), 0, 1)[..., None]
         laws: Floats = (1 - more) * _binomial(fewer, mean, most)

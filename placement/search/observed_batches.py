@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from placement.model import MERGED, Floats, Ints, totals_by
 from placement.rates.demand_loads import merged_bits
-from placement.search.array_candidates import Candidate
+from placement.rates.work import tracked
+from placement.search.array_candidates import Candidate, not_outdone
 from placement.search.array_search import ArraySearch
 from placement.search.best import BestSearch
 from placement.search.bins import Bins, Stretches
@@ -73,26 +74,20 @@ def _spread(saved: Floats, plain: Floats) -> float:
 def _designs(search: BestSearch, sample: Sample) -> Iterator[Design]:
     costs = Observed(search.bins, sample)
     arrays = ArraySearch(costs, MERGED, search.file_bits)
-    for candidate in itertools.islice(
-        arrays.ranked(_shortlist(search, sample), _TRIES), 4 * _TRIES
-    ):
+    tries = list(itertools.islice(arrays.ranked(_shortlist(search, sample), _TRIES), 4 * _TRIES))
+    for candidate in tracked("Rating the best arrays", iter(tries)):  # few are needed
         if search.within_limit(design := arrays.design(candidate)):
             yield design
 
 
 def _shortlist(search: BestSearch, sample: Sample) -> list[Candidate]:
-    """Leave out an array if one with no more columns and memory codes as widely."""
+    """Those that a batch can fill, and as many numbers of columns as the work allows."""
     users = search.problem.users
     if search.array:
         return search.candidates()
     asking = len(np.unique(sample.batch * users + sample.user)) / sample.batches
-    kept: list[Candidate] = []
-    for one in sorted(search.candidates(), key=lambda c: (c.shape.columns, c.cached_part)):
-        outdone = any(
-            c.shape.gain >= one.shape.gain and c.cached_part <= one.cached_part for c in kept
-        )
-        if one.shape.columns <= min(users, 4 * asking + 4) and not outdone:
-            kept.append(one)
+    most = min(users, 4 * asking + 4)
+    kept = not_outdone(one for one in search.candidates() if one.shape.columns <= most)
     widths = sorted({candidate.shape.columns for candidate in kept})
     work = len(sample.file) * len(search.bins.grid) ** 2 / 2 * len(search.bins.thickness)
     if (affordable := max(int(_WORK / work), 8)) < len(widths):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from placement.errors import InputError, LimitError
 from placement.model import MERGED, Placement, Problem, subset_counts
 from placement.rates.average import average_rate
 from placement.rates.shared_columns import column_loads
+from placement.rates.work import affordable, is_spent, tracked
 from placement.schemes.registry import Scheme, name_of, run_scheme
 from placement.schemes.rival_check import rival_below
 from placement.schemes.rivals import decentralized, most_popular, rlfu
@@ -33,6 +34,8 @@ class Design:
     user_groups: tuple[int, ...]
     placements: Mapping[int, Placement]
     delivery: str | None = None
+    #: Whether the search for it stopped at its limit on work.
+    cut_short: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, user_groups: tuple[int, ...], place: Callable[[int], Placement]) -> Design:
@@ -144,12 +147,12 @@ class GroupSearch:
                 f"The scheme {name_of(self._scheme)} cannot keep every file in {self._limit} "
                 "piece. Raise --max-subfiles to 2 or more, or use --scheme optimal."
             )
-        if self._scheme == "optimal" and self._limit > 1:
+        if self._scheme == "optimal" and self._limit > 1 and not is_spent():
             solve = self._refined
-            ranking = self._ranked([split for _, split in ranking[:_REFINED]], solve)
-            if (rivalled := self._ranked(splits, self._rivalled))[0][0] < ranking[0][0] * (
-                1 - 1e-10
-            ):
+            finalists = affordable("Refining", [split for _, split in ranking[:_REFINED]])
+            ranking = sorted((self._ranked([one], solve)[0] for one in finalists), key=_rounded)
+            rivalled = self._ranked(splits, self._rivalled)
+            if rivalled[0][0] < ranking[0][0] * (1 - 1e-10):
                 solve, ranking = self._rivalled, rivalled
         split = ranking[0][1]
         sizes = split[:1] if self._problem.delivery == MERGED else dict.fromkeys(split)
@@ -158,11 +161,17 @@ class GroupSearch:
     def _ranked(
         self, splits: list[tuple[int, ...]], solve: Callable[[int], GroupChoice]
     ) -> list[tuple[float, tuple[int, ...]]]:
-        if self._problem.delivery == MERGED:
-            rates = [solve(split[0]).rate for split in splits]
-        else:
-            rates = [sum(split.count(g) * solve(g).rate for g in set(split)) for split in splits]
-        return sorted(zip(rates, splits, strict=True), key=lambda pair: float(f"{pair[0]:.11e}"))
+        """Small groups are solved first, since they are quick and the budget may not last."""
+        rates: dict[tuple[int, ...], float] = {}
+        for split in tracked("Trying user groups", sorted(splits)):
+            if min(rates.values(), default=math.inf) < math.inf and is_spent():
+                break
+            if self._problem.delivery == MERGED:
+                rates[split] = solve(split[0]).rate
+            else:
+                rates[split] = sum(split.count(g) * solve(g).rate for g in set(split))
+        solved = ((rates[split], split) for split in splits if split in rates)
+        return sorted(solved, key=_rounded)
 
     def _group(self, size: int) -> Problem:
         if self._problem.delivery == MERGED:
@@ -176,7 +185,8 @@ class GroupSearch:
 
     def _best(self, scheme: Scheme, size: int, sets: list[tuple[int, ...] | None]) -> GroupChoice:
         group = self._group(size)
-        options = [run_scheme(scheme, replace(group, allowed_levels=s)) for s in sets]
+        each = tracked("Trying levels", sets)
+        options = [run_scheme(scheme, replace(group, allowed_levels=s)) for s in each]
         if self._limit == 1 and scheme in ("popularity-first", "most-popular"):
             options.append(whole_files(group))
         if scheme == "tuned-decentralized":  # its own choice may not fit, where these do
@@ -210,6 +220,11 @@ class GroupSearch:
             return start
         rival = rival_below(self._group(size), start.rate, self._fits, 2**size <= self._limit)
         return start if rival is None else GroupChoice(rival[1], rival[0])
+
+
+def _rounded(rated: tuple[float, tuple[int, ...]]) -> float:
+    """So that the noise of floating point breaks no tie."""
+    return float(f"{rated[0]:.11e}")
 
 
 def level_sets(users: int, limit: int, every_level: bool = True) -> list[tuple[int, ...] | None]:

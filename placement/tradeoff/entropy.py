@@ -12,6 +12,7 @@ from fractions import Fraction
 
 from placement.limits import MAX_EFFORT
 from placement.model import demand_type
+from placement.rates.work import tracked
 from placement.tradeoff.curves import Curve, Line, Point, highest_of, rate_at
 from placement.tradeoff.inequalities import Demand, Entropies
 from placement.tradeoff.proof import Prover
@@ -29,7 +30,9 @@ def worst_case(files: int, users: int, effort: int, achievable: Curve) -> list[P
     that is `achievable`, so the search ends early where no other is left.
     """
     lines: list[Line] = []
-    for entropies in _programs(all_alike(files), users, effort, worst=True):
+    for entropies in tracked(
+        "Proving the converse", _programs(all_alike(files), users, effort, True)
+    ):
         prover, tested = Prover(entropies), {Fraction(files)}
         while corners := [c for c in _unmet(lines, files, achievable) if c.memory not in tested]:
             memory, rate = corners[len(corners) // 2]
