@@ -2,6 +2,8 @@
 
 import math
 import re
+from array import array
+from collections.abc import MutableSequence
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
@@ -28,11 +30,13 @@ from sim.readers.tables.totals import find_totals
 from sim.readers.text.cells import any_number, filled, is_date, is_number, mostly, name_of
 
 
-class _Entry(NamedTuple):
-    number: int
-    name: str
-    amount: str
-    size: str
+class _Entries(NamedTuple):
+    """The cells of some rows, by column, since there may be millions."""
+
+    numbers: MutableSequence[int]
+    names: list[str]
+    amounts: list[str]
+    sizes: list[str]
 
 
 def read_popularity(path: Path, **how: Unpack[Reading]) -> Counts:
@@ -137,9 +141,9 @@ def _item_column(table: Table, taken: list[int]) -> int | None:
 
 def _entries(
     table: Table, item: int | None, count: int, sizes: Sizes | None, chosen: bool
-) -> list[_Entry]:
+) -> _Entries:
     """The rows that have a count."""
-    entries: list[_Entry] = []
+    entries = _Entries(array("q"), [], [], [])
     distinct, gaps, rivals = set(), [], set[int]()
     others = [i for i in range(table.width) if i not in (item, count) and _may_count(table, i)]
     for block in table.blocks():
@@ -148,7 +152,11 @@ def _entries(
             if not name and any(map(is_total, row)):
                 table.skipped.add("a total", number)
             elif row[count].strip():
-                entries.append(_Entry(number, name, row[count], row[sizes.index] if sizes else ""))
+                entries.numbers.append(number)
+                entries.names.append(name)
+                entries.amounts.append(row[count])
+                if sizes:
+                    entries.sizes.append(row[sizes.index])
                 distinct.add(name or number)
             else:
                 table.skipped.add("no count", number)
@@ -163,7 +171,7 @@ def _entries(
             f"{' and '.join(map(table.label, sorted(rivals)))}. Name one with --count-column; rows "
             "where it is blank are then skipped."
         )
-    if not entries:
+    if not entries.numbers:
         with table.about("count", count):
             raise InputError(
                 f"{table.label(count)} holds no counts. If the cells are formulas, open the "
@@ -182,27 +190,27 @@ def _may_count(table: Table, index: int) -> bool:
 
 def _tally(
     table: Table,
-    entries: list[_Entry],
+    entries: _Entries,
     items: Items | None,
     count: int,
     sizes: Sizes | None,
     notes: list[str],
 ) -> Counts:
-    numbers, names, cells, _ = zip(*entries, strict=True)
+    numbers, names, cells, _ = entries
     with table.about("count", count):
         values, amount_notes = read_amounts(table, count, numbers, cells)
     totals = find_totals(numbers, cells if items is None else names, values)
-    kept = []
-    for i, (entry, value) in enumerate(zip(entries, values, strict=True)):
+    kept = array("q")
+    for i, (number, name, value) in enumerate(zip(numbers, names, values, strict=True)):
         if i in totals:
-            table.skipped.add("a total", entry.number)
-        elif items is None or entry.name:
+            table.skipped.add("a total", number)
+        elif items is None or name:
             kept.append(i)
         elif value:
             with table.about("item", items.index):
-                raise bad_row(entry.number, "it has a count but no name. Name the item.")
+                raise bad_row(number, "it has a count but no name. Name the item.")
         else:
-            table.skipped.add("no name", entry.number)
+            table.skipped.add("no name", number)
     distinct, places = None, np.arange(len(kept))
     if items is not None:
         distinct, places = items.names([names[i] for i in kept])
@@ -228,7 +236,7 @@ def _tally(
             raise InputError("the counts are too large to add up. Scale them down.")
     counts, size_of = np.bincount(places, [values[i] for i in kept]).astype(np.float64), None
     if sizes:
-        sizes.add(places.tolist(), [entries[i].size for i in kept], [numbers[i] for i in kept])
+        sizes.add(places.tolist(), [entries.sizes[i] for i in kept], [numbers[i] for i in kept])
         size_of = sizes.of(len(counts))
         notes.append(sizes.note(size_of))
     used = "no names" if items is None else f"names from {items.label}"

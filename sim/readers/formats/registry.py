@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from placement.errors import LimitError
 from sim.readers.formats import (
     common_log,
     json_records,
@@ -58,4 +59,10 @@ def open_sheet(
 ) -> Iterator[Sheet]:
     """Open a file as rows. `several` says that there must be more than one column."""
     with open_source(path) as stream:
-        yield recognise(Source(stream, encoding, sheet, several, log_format))
+        try:
+            yield recognise(Source(stream, encoding, sheet, several, log_format))
+        except MemoryError:
+            raise LimitError(
+                "there is not enough memory to read it. Keep only its most popular items; or, if "
+                "it is one JSON document, save it as CSV or JSON lines, which take less."
+            ) from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 from sim.readers.column_names import Meaning, meaning
 from sim.readers.notes import bad_row, shown
@@ -15,7 +16,8 @@ def read_amounts(
     table: Table, index: int, numbers: Sequence[int], cells: Sequence[str]
 ) -> tuple[list[float], list[str]]:
     """The values of column `index`, given its cells and their rows; and a note on any choice."""
-    point, comma = ([number(cell, mark) for cell in cells] for mark in MARKS)
+    by_mark = (lru_cache(100_000)(partial(number, mark=mark)) for mark in MARKS)  # counts repeat
+    point, comma = (list(map(read, cells)) for read in by_mark)
     readings = {
         mark: [value for value in values if value is not None]
         for mark, values in zip(MARKS, (point, comma), strict=True)

@@ -170,3 +170,13 @@ def test_too_many_items(write, monkeypatch):
     monkeypatch.setattr(results, "MAX_ITEMS", 2)
     with pytest.raises(LimitError, match="more than 2 distinct items"):
         read_popularity(write("a,1\nb,1\nc,1\n"))
+
+
+def test_a_table_that_memory_cannot_hold_is_refused_with_advice_on_the_table(tmp_path, monkeypatch):
+    def no_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("sim.readers.popularity.read_amounts", no_memory)
+    (tmp_path / "counts.json").write_text('{"a": 3, "b": 2}')
+    with pytest.raises(LimitError, match=r"counts\.json.*not enough memory.*most popular items"):
+        read_popularity(tmp_path / "counts.json")
