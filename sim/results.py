@@ -138,7 +138,7 @@ class PlaceResult(Result):
     trimmed_rate: float | None
     subfiles_max: int
     subfiles_mean: float
-    subfiles_bounds: tuple[int, float]
+    subfiles_bounds: tuple[int, float] | None
     user_groups: tuple[int, ...]
     top: tuple[TopFile, ...]
     file_groups: tuple[FileGroup, ...]
