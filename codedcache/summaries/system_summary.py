@@ -143,6 +143,7 @@ def _level_shares(result: PlaceResult) -> Blocks:
             rows.append([*head, f"{len(shares) - _MAX_LEVELS} more", "", ""])
     yield Table(rows, has_header=True)
     yield from _more_groups(result)
+    assert result.subfiles_bounds is not None  # only an array has more columns
     yield "  a[n, l] is the size of one subfile, as a part of its file."
     yield (
         f"  A file has {counted(round(result.subfiles_mean, 1), 'subfile')} on average; "

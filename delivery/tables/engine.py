@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from delivery.buffers import Allocate, Bytes, Ints, Reusing, in_memory
+from delivery.buffers import Allocate, Bytes, Ints, Reusing, in_memory, starts
 from delivery.seam import Decoded, Demands, Outline, Read
 from delivery.tables.decoder import decode
 from delivery.tables.encoder import encode
@@ -46,14 +46,15 @@ class Seating:
     @cached_property
     def place_of(self) -> Ints:
         """Each user's place in its group: its column."""
-        return np.concatenate([np.arange(size) for size in self.user_groups])
+        sizes = np.array(self.user_groups)
+        return np.arange(sizes.sum()) - np.repeat(starts(sizes), sizes)
 
     @cached_property
     def audiences(self) -> list[range]:
         """The users who share a frame."""
-        firsts = list(itertools.accumulate(self.user_groups, initial=0))
         if self.delivery == MERGED:
-            return [range(firsts[-1])]
+            return [range(sum(self.user_groups))]
+        firsts = itertools.accumulate(self.user_groups, initial=0)
         return [range(first, end) for first, end in itertools.pairwise(firsts)]
 
     def encode(
@@ -129,7 +130,7 @@ class TableEngine:
                 self._fetch(server, files)
                 for cache in own:
                     cache.store.add_packed(files, packed_share(server, files, cache.place))
-        return [caches[place] for place in seating.place_of] if merged else caches
+        return [caches[place] for place in seating.place_of.tolist()] if merged else caches
 
     def encode(self, audience: int, demands: Demands) -> Broadcast | MergedBroadcast:
         server = self.servers[self._seating.layout_of(audience).users]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from delivery.linear.code import CheckedCode
+from placement.limits import MAX_USERS
 from placement.tradeoff import entropy
 from placement.tradeoff.curves import (
     Curve,
@@ -25,6 +26,7 @@ from scenarios.tradeoff.result import (
     TradeoffResult,
     fraction_text,
 )
+from sim import units
 from sim.doubts import Doubt
 from sim.results import FrozenMap, VerifyResult
 from sim.system.packet_systems import other_model
@@ -38,6 +40,7 @@ def report(
     files: int, users: int, effort: int, codes: Sequence[Tried], run: Callable[[Point], str | None]
 ) -> TradeoffResult:
     """`run` tries a known corner on bytes, and names the code that reached it, if any."""
+    units.whole("--users", users, 1, MAX_USERS)
     schemes = scheme_curves(files, users)
     known = lower_envelope(itertools.chain(*schemes.values()))
     converses = {name: curve(files, users) for name, curve in CONVERSES.items()}

@@ -22,6 +22,10 @@ class Blueprint(Protocol):
         """How many bytes of the library the server must keep at hand."""
 
     @property
+    def requests(self) -> int:
+        """The most that an ordinary round has."""
+
+    @property
     def batch(self) -> int:
         """How many ordinary rounds are played together, to spread the cost of each call."""
 

@@ -32,6 +32,10 @@ class CodeBlueprint:
         return LinearEngine(self.code, self.packets, read)
 
     @property
+    def requests(self) -> int:
+        return self.code.users
+
+    @property
     def shelf(self) -> int:
         return int(self.library.sizes.sum())
 

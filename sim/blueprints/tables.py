@@ -15,6 +15,7 @@ from placement.model import MERGED, Ints
 from placement.rates.demand_loads import demand_bits, load_range, merged_bits, merged_range
 from placement.rates.without_xor import lacking_bits
 from placement.rounding import WholeBits
+from sim.workload.demands import seldom_above
 from sim.workload.library import Library
 
 SHELF_BYTES = 64 << 20  # the server keeps at least this much of the library at hand
@@ -28,6 +29,11 @@ def layout_of(whole: WholeBits, by_file: bool = True) -> Layout:
     return Layout(whole.users, whole.levels, bits, table)
 
 
+def most_passes(user_groups: tuple[int, ...], requests: int) -> int:
+    """About the longest queue of a column, under `merged`."""
+    return min(len(user_groups), seldom_above(requests / user_groups[0]))
+
+
 @dataclass(frozen=True, eq=False)
 class TableBlueprint:
     library: Library
@@ -36,6 +42,12 @@ class TableBlueprint:
     delivery: str
     seed: int = 0
     array: Array | None = None
+    #: The most requests of an ordinary round, if that is not one for each user.
+    most_requests: int | None = None
+
+    @cached_property
+    def requests(self) -> int:
+        return self.most_requests or sum(self.user_groups)
 
     @cached_property
     def seating(self) -> Seating:
@@ -47,16 +59,17 @@ class TableBlueprint:
     @cached_property
     def shelf(self) -> int:
         """Room for the files of any one batch, and more if they are small."""
-        needed = np.sort(self.library.sizes)[-self.batch * sum(self.user_groups) :].sum()
+        needed = np.sort(self.library.sizes)[-self.batch * self.requests :].sum()
         return max(int(needed), SHELF_BYTES)
 
     @cached_property
     def batch(self) -> int:
-        sizes, users = self.library.sizes, sum(self.user_groups)
+        sizes, requests = self.library.sizes, self.requests
         largest, passes = int(sizes.max()), 1
-        together = self.user_groups[0] if sizes.sum() <= SHELF_BYTES else min(users, len(sizes))
+        together = self.user_groups[0] if sizes.sum() <= SHELF_BYTES else min(requests, len(sizes))
         if self.delivery == MERGED:
-            together, passes = min(users, len(sizes)), min(len(self.user_groups), len(sizes))
+            together = min(requests, len(sizes))
+            passes = min(most_passes(self.user_groups, requests), len(sizes))
         rows = max(int((x.subfiles + passes * x.messages).sum()) for x in self.layouts.values())
         by_shelf = SHELF_BYTES // (largest * together)
         by_rows = max(DECODE_ROWS // rows, min(10 * DECODE_ROWS // rows, 4))
@@ -72,13 +85,12 @@ class TableBlueprint:
 
     def formula_bits(self, demands: Demands | Ints) -> Ints:
         """Entry [b, a]: the load that the formula gives for audience a in round b."""
-        users = sum(self.user_groups)
         if self.delivery == MERGED:
             asked, layout = Demands.of(demands), self.seating.layout_of(0)
             requests = asked.round, self.seating.place_of[asked.user], asked.file
             shape = asked.rounds, layout.users
             return merged_bits(layout.levels, layout.bits, shape, requests, self.array)[:, None]
-        matrix = demands.matrix(users) if isinstance(demands, Demands) else demands
+        matrix = demands.matrix(sum(self.user_groups)) if isinstance(demands, Demands) else demands
         loads, first = [], 0
         for size in dict.fromkeys(self.user_groups):
             count, layout = self.user_groups.count(size), self._layout_for(size)
@@ -93,7 +105,7 @@ class TableBlueprint:
     def no_xor_bits(self, demands: Demands) -> Ints:
         """Groups of two sizes cut files differently, but no file is sent more than once."""
         _, files, pair_of = demands.distinct()
-        sizes = np.repeat(self.user_groups, self.user_groups)[demands.user]
+        sizes = self._group_size[demands.user]
         lacking = np.zeros(len(files), dtype=np.int64)
         for size, x in self.layouts.items():
             own = (sizes == size) | (len(self.layouts) == 1)
@@ -117,6 +129,11 @@ class TableBlueprint:
             low += self.user_groups.count(size) * one[0]
             high += self.user_groups.count(size) * one[1]
         return low, high
+
+    @cached_property
+    def _group_size(self) -> Ints:
+        """That of each user's group."""
+        return np.repeat(self.user_groups, self.user_groups)
 
     def _layout_for(self, size: int) -> Layout:
         return self.seating.layout_of(self.user_groups.index(size))

@@ -42,6 +42,7 @@ from sim.workload.demands import (
     Rounds,
     alike_users,
     all_demands,
+    crowd_demands,
     drawn_demands,
     exhaustive_rounds,
 )
@@ -66,6 +67,7 @@ class Simulation:
     ) -> None:
         self._system, self._options, self._workers = system, options, workers
         problem, self._rounds = system.problem, _round_count(system, options)
+        capacity.check_run(system, options, self._rounds if log else 0)
         self._pace = Pace()
         self._room = None
         if options.lossy:
@@ -74,9 +76,9 @@ class Simulation:
                 capacity.check_tables(system)
         if not options.no_bytes:
             self._room = capacity.check_memory(system, max(workers.local, 1), workers.memory)
+        self._setup, self._link = system.blueprint(options.seed), Link(options.link_rate)
         #: What is worth knowing before a long run starts.
         self.warnings = [] if options.online else capacity.rounding_note(system)
-        self._setup, self._link = system.blueprint(options.seed), Link(options.link_rate)
         self._tally = _tally_for(system, options, self._setup)
         self._lossy = LossyLink(system, options, self._setup) if options.lossy else None
         exact = system.demands is None and system.expected_rate is not None and not options.lossy
@@ -139,6 +141,8 @@ class Simulation:
             )
         elif options.exhaustive:
             blocks = all_demands(problem, _alike(self._system))
+        elif self._system.is_crowd:
+            return map(Rounds, crowd_demands(problem, options.rounds, options.seed))
         else:
             blocks = drawn_demands(problem, options.rounds, options.seed)
         return (Rounds(Demands.of(block.demands), block.weights) for block in blocks)
@@ -258,11 +262,13 @@ class Simulation:
         problem, options = self._system.problem, self._options
         seen = self._tally.decoded / (self._tally.rounds * problem.users)
         planned = options.planned_activity or problem.activity
-        if not options.timed or self._system.own or is_fitted(options) or seen > 0.7 * planned:
+        follows_traffic = options.online or is_fitted(options)
+        if not options.timed or self._system.own or follows_traffic or seen > 0.7 * planned:
             return []
         flag = "--planned-activity" if options.planned_activity else "--activity"
+        share = f"{seen:.0%}" if seen >= 0.01 else "under 1%"
         return [
-            f"A batch held {seen:.0%} of the users on average, but the placement is for "
+            f"A batch held {share} of the users on average, but the placement is for "
             f"{planned:.0%}. Try {flag} {seen:.2g}, or a longer --window."
         ]
 

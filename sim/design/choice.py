@@ -6,6 +6,7 @@ import numpy as np
 
 from placement.errors import InputError
 from placement.model import MERGED, Ints, Placement, Problem
+from placement.rates.work import limited_work
 from placement.schemes.registry import name_of
 from placement.search.array_schemes import ARRAY_SCHEMES, array_design
 from placement.search.best import BEST, BestSearch
@@ -14,12 +15,21 @@ from placement.subfiles import subfile_summary
 from sim.design.fitting import fitted_design, is_fitted
 from sim.design.setting import Setting
 
+#: What is proven of the rates that a search compares. Their true error is far smaller.
+SEARCH_TOLERANCE = 0.02
+
 
 def choose_design(setting: Setting, quick: bool = False) -> Design:
     """With `quick`, `best` looks only at a few of its candidates."""
+    with limited_work() as budget:
+        found = _searched(setting, quick)
+    return replace(found, cut_short=budget.cut_short)
+
+
+def _searched(setting: Setting, quick: bool) -> Design:
     options, problem, limit = setting.options, setting.problem, setting.subfiles_limit
     planned, file_bits = _planned(setting), setting.known_mean_bits
-    size = options.group_size or problem.users
+    size = 1 if setting.is_crowd else options.group_size or problem.users
     if setting.array is not None and problem.delivery not in ("ccs", MERGED):
         raise InputError(
             f"--delivery {problem.delivery} needs levels. With --array, use ccs or merged."
@@ -48,7 +58,8 @@ def choose_design(setting: Setting, quick: bool = False) -> Design:
 def uncached_bits(setting: Setting) -> Ints:
     """What the server holds of each file, when the most popular are cached whole."""
     plain = setting.without_coding()
-    whole = plain.rounded(choose_design(plain).placements[plain.problem.users])
+    (placement,) = choose_design(plain).placements.values()
+    whole = plain.rounded(placement)
     bits: Ints = whole.bits[whole.kind_of, 0]
     return bits
 
@@ -56,7 +67,8 @@ def uncached_bits(setting: Setting) -> Ints:
 def _planned(setting: Setting) -> Problem:
     """The problem as the scheme sees it. Items first seen later cannot have been cached."""
     problem, known = setting.problem, setting.known_files
-    planned = replace(problem, activity=setting.options.planned_activity or problem.activity)
+    activity = setting.options.planned_activity or problem.activity
+    planned = replace(problem, activity=activity, tolerance=SEARCH_TOLERANCE)
     if setting.workload.replay is None:
         return planned
     scale = setting.known_mean_bits / setting.mean_bits

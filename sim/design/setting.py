@@ -8,12 +8,14 @@ from functools import cached_property
 from typing import Any, Self
 
 from placement.arrays.model import Array
+from placement.limits import MAX_USERS
 from placement.model import Ints, Placement, Problem
 from placement.rounding import WholeBits, whole_bits
 from placement.schemes.registry import name_of
 from placement.search.best import BEST, natural_limit
 from placement.search.user_groups import Design
-from sim.options.definitions import SystemOptions
+from sim.options.definitions import RunOptions, SystemOptions
+from sim.workload.demands import seldom_above
 from sim.workload.ranking import Workload
 
 
@@ -33,6 +35,23 @@ class Setting:
     @property
     def scheme(self) -> str:
         return "custom" if self.own else name_of(self.options.scheme)
+
+    @property
+    def is_crowd(self) -> bool:
+        """Whether the users are so many that nothing may be kept or done for each of them."""
+        return self.problem.users > MAX_USERS
+
+    @property
+    def most_requests(self) -> int:
+        """In an ordinary round. A timed run's batches grow past it while the link is busy."""
+        users, options = self.problem.users, self.options
+        if not self.is_crowd or self.workload.replay is not None:
+            return users
+        if self.demands is not None:
+            return max(int((self.demands >= 0).sum(axis=1).max()), 1)
+        if isinstance(options, RunOptions) and options.arrival_rate is not None:
+            return seldom_above(users * options.arrival_rate * options.window)
+        return min(seldom_above(users * self.problem.activity), users)
 
     @property
     def packets(self) -> int | None:

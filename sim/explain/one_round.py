@@ -54,7 +54,7 @@ def explain_round(options: SystemOptions, given: object, seed: int) -> ExplainRe
     cells = None if given is None else _cells(given)
     if cells and not {"code", "placement", "user_caches"} & options.given:
         options = fixed_by(options, "users", len(cells), "--demand has {:,} entries")
-    placed = build_system(options)
+    placed = build_system(options, designed=False)  # its own limit on users is far lower
     _check(placed, "users", placed.problem.users)
     _check(placed, "files", placed.problem.files)
     asked = None if cells is None else _given(placed, cells)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from placement.errors import InputError, LimitError
-from placement.limits import MAX_EFFORT, MAX_FILES, MAX_USERS
+from placement.limits import MAX_CROWD, MAX_EFFORT, MAX_FILES
 from sim import units
 
 MAX_LOSS, MAX_BURST = 0.99, 1000
@@ -178,7 +178,7 @@ def datagram_size(flag: str, value: object) -> int:
 _count = partial(units.whole, least=1)
 
 COUNT = Kind(_count, "int")
-USERS = Kind(partial(_count, most=MAX_USERS), "int")
+USERS = Kind(partial(_count, most=MAX_CROWD), "int")
 FILES = Kind(partial(_count, most=MAX_FILES), "int")
 ROUNDS = Kind(partial(_count, most=10**12), "int")
 SEED = Kind(partial(units.whole, least=0), "int")

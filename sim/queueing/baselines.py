@@ -10,6 +10,7 @@ import numpy as np
 
 from delivery.seam import Demands
 from placement.model import Ints
+from placement.rates.work import tracked
 from sim.options.definitions import RunOptions
 from sim.queueing.batch_rules import Pool
 from sim.queueing.bulk_server import BulkServer
@@ -59,7 +60,7 @@ class Comparison:
 
 def run_to_end(server: BulkServer) -> Figures:
     timeline = Timeline()
-    for block in server.run():
+    for block in tracked("Serving without a code", server.run()):
         assert block.start is not None and block.bits is not None
         timeline.add(block.start, block.bits)
     return replace(Figures.of(server.link, server.fell_behind()), timeline=timeline.points())

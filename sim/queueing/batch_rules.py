@@ -37,13 +37,29 @@ class Queue(Protocol):
         """Serve the requests of the first few batches of the last plan."""
 
 
+class QueueLimitError(LimitError):
+    """Too many requests wait for one batch."""
+
+
+def check_waiting(requests: float) -> None:
+    if requests > MAX_WAITING:
+        raise QueueLimitError(
+            f"Over {MAX_WAITING:,} requests wait for one batch, which is the limit. Use a "
+            "shorter --window, a lower --arrival-rate or a higher --link-rate."
+        )
+
+
 class Pool:
     """A batch takes every waiting request, once the oldest has waited `window`.
 
-    `alone[n]` is the time on the link of a lone request for file n.
+    `alone[n]` is the time on the link of a lone request for file n. If requests come without end
+    at a known `rate`, a batch that is too large is refused before it is drawn.
     """
 
-    def __init__(self, parts: Iterable[Traffic], window: float, alone: Floats) -> None:
+    def __init__(
+        self, parts: Iterable[Traffic], window: float, alone: Floats, rate: float = 0.0
+    ) -> None:
+        self._rate = rate
         self._parts, self._window, self._alone = iter(parts), window, alone
         self._coming = next(self._parts, None)
         self.traffic, self._first = Traffic(np.zeros(0), *np.zeros((2, 0), dtype=np.int64)), 0
@@ -85,14 +101,11 @@ class Pool:
         held = len(parts[0].times)
         waiting = parts[0] if held or self._coming is None else self._coming
         oldest = waiting.times[:1].sum()
+        check_waiting(self._rate * (now - oldest))
         while self._coming is not None:
             if self._coming.times[0] > max(now, oldest + self._window):
                 break
-            if held > MAX_WAITING:
-                raise LimitError(
-                    f"Over {MAX_WAITING:,} requests wait for one batch, which is the limit. Use a "
-                    "shorter --window, a lower --arrival-rate or a higher --link-rate."
-                )
+            check_waiting(held)
             parts.append(self._coming)
             held, self._coming = held + len(self._coming.times), next(self._parts, None)
         if len(parts) > 1:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from delivery.seam import Demands
+from placement.limits import MAX_USERS
 from placement.model import Floats, Ints
 from sim.queueing.batch_rules import Pool, Queue
 from sim.queueing.link import Link
@@ -15,7 +16,7 @@ from sim.workload.demands import Rounds
 Load = Callable[[Demands], Ints]
 #: Serves the files and users of one batch, and gives its bits.
 Serve = Callable[[Sequence[int], Sequence[int]], int]
-_TABLE = 1_000_000  # batches × users that are planned at once
+_TABLE = 1_000_000  # batches × columns that are planned at once
 
 
 class BulkServer:
@@ -29,7 +30,7 @@ class BulkServer:
     def __init__(
         self, queue: Queue, users: int, link: Link, window: float, load: Load, ahead: bool = True
     ) -> None:
-        self._most_ahead = _TABLE // users if ahead else 1
+        self._most_ahead = _TABLE // min(users, MAX_USERS) if ahead else 1
         self.link, self._queue, self._window, self._load = link, queue, window, load
         self.served = np.zeros(users, dtype=np.int64)
         self._last_arrival = self._longest = 0.0
@@ -56,7 +57,7 @@ class BulkServer:
         seconds = bits / self.link.rate
         self.link.send_until(float(starts[-1] + seconds[-1]), int(bits.sum()))
         self.link.latencies.add(starts[demands.round] - arrived + seconds[demands.round])
-        self.served += np.bincount(demands.user, minlength=len(self.served))
+        np.add.at(self.served, demands.user, 1)
         self._longest = max(self._longest, seconds.max())
         self._last_arrival = max(self._last_arrival, arrived.max())
         return Rounds(demands, start=starts, bits=bits)

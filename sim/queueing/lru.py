@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from placement.model import Floats, Ints
+from placement.rates.work import tracked
 from sim.seeds import Stream, generator
 from sim.workload.traffic import Traffic
 
@@ -45,9 +46,11 @@ def after_training(
 ) -> Traffic:
     """The replay with `HIT` for its hits, once the caches have served the training part."""
     sizes, missed = bits.tolist(), replay.files.copy()
-    for before, after in zip(training.by_user(users), replay.by_user(users), strict=True):
+    before = training.by_asking_user()
+    for user, after in tracked("LRU caches", replay.by_asking_user().items()):
         cache = LruCache(sizes, room)
-        cache.misses(training.files[before])
+        if user in before:
+            cache.misses(training.files[before[user]])
         missed[after] = cache.misses(replay.files[after])
     return replay._replace(files=missed)
 
@@ -58,11 +61,11 @@ def in_steady_state(
     """The same for Poisson requests. A file was last asked for an exponential time ago."""
     sizes, asked = bits.tolist(), np.flatnonzero(popularity)
     caches = [LruCache(sizes, room) for _ in range(users)]
-    for user, cache in enumerate(caches):
+    for user, cache in enumerate(tracked("LRU caches", caches)):
         ages = np.log(generator(seed, Stream.WARMING, user).exponential(size=len(asked)))
         cache.misses(asked[np.argsort(np.log(popularity[asked]) - ages)])
     for part in parts:
         missed = part.files.copy()
-        for cache, own in zip(caches, part.by_user(users), strict=True):
-            missed[own] = cache.misses(part.files[own])
+        for user, own in part.by_asking_user().items():
+            missed[own] = caches[user].misses(part.files[own])
         yield part._replace(files=missed)

@@ -7,33 +7,71 @@ from dataclasses import replace
 from delivery.buffers import whole_bytes
 from delivery.tables.layout import MAX_TABLE, table_entries
 from placement.errors import InputError, LimitError
+from placement.limits import MAX_USERS
 from placement.model import MERGED
 from placement.rates.costs import server_costs
 from placement.search.best import BEST
-from sim.blueprints.tables import SHELF_BYTES, layout_of
+from sim.blueprints.tables import SHELF_BYTES, layout_of, most_passes
+from sim.design.fitting import is_fitted
 from sim.machine.memory import Room, free_memory
+from sim.options.definitions import RunOptions
+from sim.queueing.batch_rules import check_waiting
 from sim.system.designed import System
 from sim.units import show_bytes
 
+MAX_LOG_CELLS = 1_000_000_000  # of a crowd
 _ROUNDING_LOSS = 0.01
 _WITHOUT_BYTES = "`simulate --no-bytes` and `place` count the bits, and move none."
+
+
+def check_run(system: System, options: RunOptions, logged_rounds: int | None) -> None:
+    """Refuse what no design could run, before one is sought. None is all rounds of a replay."""
+    users, replay = system.problem.users, system.workload.replay
+    if options.arrival_rate is not None and _pools_requests(system):
+        waiting = users * options.arrival_rate * options.window
+        check_waiting(waiting if replay is None else min(waiting, len(replay.items)))
+    if not system.is_crowd:
+        return
+    if system.most_requests * 8 * int(system.workload.library.sizes.max()) >= 2**62:
+        raise LimitError(
+            f"The {system.most_requests:,} requests of a round may ask for over 512 PiB, the "
+            "limit. Use smaller files: rates are in mean file sizes."
+        )
+    if options.lossy and not options.no_bytes and system.most_requests > MAX_USERS:
+        raise LimitError(
+            f"Under loss, each requester keeps its own copy of a broadcast, so real bytes take up "
+            f"to {MAX_USERS:,} requests in a round. This may have {system.most_requests:,}. Add "
+            "--no-bytes, which counts the datagrams."
+        )
+    rounds = len(replay.items) if replay and logged_rounds is None else logged_rounds or 0
+    if users * rounds > MAX_LOG_CELLS:
+        raise LimitError(
+            f"--log has an entry for each user in each round, and takes up to {MAX_LOG_CELLS:,}. "
+            f"Use --rounds {MAX_LOG_CELLS // users}, or drop --log."
+        )
+
+
+def _pools_requests(system: System) -> bool:
+    """Whether a batch takes all that wait. A fitted design merges, unless it is told otherwise."""
+    is_free = is_fitted(system.options) and "delivery" not in system.options.given
+    return is_free or system.problem.delivery == MERGED
 
 
 def memory_needed(system: System) -> float:
     """A generous estimate of the bytes that a simulation holds at its peak."""
     groups, sizes = system.design.user_groups, system.workload.library.sizes
     caches = servers = working = 0.0
-    merged = system.delivery == MERGED
+    merged, requests = system.delivery == MERGED, system.most_requests
     for size, whole in system.whole_bits.items():
         kinds = layout_of(whole, by_file=False)
         padded = whole_bytes(kinds.bits).astype(float)
         stored, split = ((padded @ rows)[whole.kind_of] for rows in (kinds.cached, kinds.subfiles))
         copies = size if merged else sum(groups) if whole.array else size * groups.count(size)
         caches += copies * (stored.sum() + 16 * (len(whole.levels) + 1) * (stored > 0).sum())
-        at_hand = min(split.sum(), max(split.max() * sum(groups), SHELF_BYTES))
+        at_hand = min(split.sum(), max(split.max() * requests, SHELF_BYTES))
         messages = float(padded.max(axis=0) @ kinds.messages)
         if merged:
-            passes = min(len(groups), len(sizes))
+            passes = min(most_passes(groups, requests), len(sizes))
             if getattr(system.options, "timed", False):  # a batch may ask for every file
                 at_hand, passes = split.sum(), len(sizes)
             offsets = 30.0 * passes * float(kinds.messages[1:].sum())
@@ -99,12 +137,24 @@ def check_memory(system: System, copies: int, free: float | None = None) -> Room
         if needed <= free:
             fix = f"Use --jobs {int(free // needed)}."
         elif least + 4.0 * float(system.workload.library.sizes.max()) < free:
-            fix = _advice(system, free / copies) or fix
+            fix = _advice(system, free / copies) or _fewer_columns(system, free / copies) or fix
         raise LimitError(
             f"Too large for real bytes: this needs about {show_bytes(copies * needed)} of memory, "
             f"and {show_bytes(free)} is free. {fix} {_WITHOUT_BYTES}"
         )
     return Room(needed, free)
+
+
+def _fewer_columns(system: System, free: float) -> str:
+    """For `best`, if its caches are what does not fit. Each column has its own."""
+    if system.scheme != BEST or system.array or getattr(system.options, "online", False):
+        return ""
+    columns, cache = system.design.user_groups[0], system.budget_bits / 8
+    caches = 1.1 * columns * cache
+    fitting = int((free - max(memory_needed(system) - caches, 0)) / max(1.5 * cache, 1))
+    if system.delivery != MERGED or not 1 < fitting < columns:
+        return ""
+    return f"Each of {columns:,} columns has a cache. For fewer, add --group-size {fitting}."
 
 
 def rounding_note(system: System) -> list[str]:

@@ -64,9 +64,10 @@ class Network:
         self.setup, self.originals = setup, Originals(setup, spare // 2)
         self.engine = setup.engine(self.originals.read, spare // 2)
         self.caches = self.engine.fill()
-        self.fullest = max(cache.bits for cache in self.caches)
-        owners: dict[int, int] = {}
-        self._owner = np.array([owners.setdefault(id(c), k) for k, c in enumerate(self.caches)])
+        identities = np.fromiter(map(id, self.caches), np.uint64)
+        _, firsts, shared = np.unique(identities, return_index=True, return_inverse=True)
+        self._owner = firsts[shared]  # the first user with the same cache
+        self.fullest: int = max(self.caches[user].bits for user in firsts.tolist())
 
     def play(self, demands: Demands | Ints) -> Records:
         """Encode, send, decode and compare each round."""
@@ -83,7 +84,7 @@ class Network:
 
     def _batches(self, demands: Demands) -> Iterator[tuple[int, int]]:
         """Runs of rounds to play together. Fewer go together where users ask for several files."""
-        depth, start = np.maximum(-(-demands.counts() // len(self.caches)), 1), 0
+        depth, start = np.maximum(-(-demands.counts() // self.setup.requests), 1), 0
         while start < demands.rounds:
             deepest = np.maximum.accumulate(depth[start : start + self.setup.batch])
             fitting = int((deepest * np.arange(1, len(deepest) + 1) <= self.setup.batch).sum())

@@ -1,7 +1,8 @@
 """The CSV log of a simulation: a row per round."""
 
 import csv
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
 from delivery.seam import Demands
@@ -19,7 +20,7 @@ class RoundLog:
 
     def add(self, records: Records, starts: Sequence[float], weights: Floats | None) -> None:
         bits = records.bits.sum(axis=1)
-        columns = [
+        columns: list[Iterable[object]] = [
             range(self._rounds + 1, self._rounds + 1 + len(bits)),
             starts,
             self._spelled(records.demands),
@@ -33,11 +34,11 @@ class RoundLog:
         self._writer.writerows(zip(*columns, strict=True))
         self._rounds += len(bits)
 
-    def _spelled(self, demands: Demands) -> list[str]:
+    def _spelled(self, demands: Demands) -> Iterator[str]:
         """Each user's rank, or 0 if it is idle. Several requests of one user are joined by +."""
-        cells = [["0"] * self._users for _ in range(demands.rounds)]
-        requests = demands.round.tolist(), demands.user.tolist(), (demands.file + 1).tolist()
-        for number, user, rank in zip(*requests, strict=True):
-            before = cells[number][user]
-            cells[number][user] = str(rank) if before == "0" else f"{before}+{rank}"
-        return [" ".join(row) for row in cells]
+        requests = zip(demands.user.tolist(), (demands.file + 1).tolist(), strict=True)
+        for count in demands.counts().tolist():
+            cells = ["0"] * self._users
+            for user, rank in itertools.islice(requests, count):
+                cells[user] = str(rank) if cells[user] == "0" else f"{cells[user]}+{rank}"
+            yield " ".join(cells)

@@ -1,7 +1,6 @@
 """A timed run: requests are served as they arrive, by the design and then by the baselines."""
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,14 +9,16 @@ import numpy as np
 
 from delivery.seam import Demands
 from delivery.xor.rows import has_kernel
-from placement.model import MERGED, Ints
+from placement.limits import MAX_USERS
+from placement.model import MERGED, Floats, Ints
 from placement.online.overhearing import Overhearing, half_lives
+from placement.rates.work import tracked
 from placement.schemes.multicast import gain
 from sim.blueprints.blueprint import Blueprint
 from sim.options.definitions import RunOptions
 from sim.queueing import lru
 from sim.queueing.baselines import Comparison, Figures, each_request, multicast_server, run_to_end
-from sim.queueing.batch_rules import OneEach, Pool
+from sim.queueing.batch_rules import OneEach, Pool, QueueLimitError
 from sim.queueing.bulk_server import BulkServer, Load, Serve, TurnServer
 from sim.queueing.half_life_kernel import bits_sent
 from sim.queueing.link import Link
@@ -25,13 +26,21 @@ from sim.queueing.stream_server import StreamServer
 from sim.queueing.timeline import Timeline
 from sim.seeds import Stream
 from sim.system.designed import System
-from sim.workload.arrivals import arrivals, past_traffic, traffic_of
+from sim.workload.arrivals import arrivals, crowd_traffic, past_traffic, traffic_of
 from sim.workload.demands import Rounds
 from sim.workload.traffic import Arrivals, Traffic, in_order
 
 _KEPT_REQUESTS = 5_000_000  # up to so many are drawn only once for all the uncoded choices
 _LONG_REPLAY = 200_000  # requests, from which loading the kernel pays
-MAX_WARMED = 10_000_000  # users × files, for LRU caches without a training part
+MAX_WARMED = 10_000_000  # users × files, or × 1,000 if that is more: for LRU caches without a past
+
+
+def _if_it_keeps_up(side: Callable[[], Figures]) -> Figures:
+    """An uncoded choice whose queue passes the limit has no figures, but does not end the run."""
+    try:
+        return side()
+    except QueueLimitError:
+        return Figures(overloaded=True)
 
 
 class TimedRun:
@@ -47,7 +56,7 @@ class TimedRun:
         self._system, self._options, self._users = system, options, system.problem.users
         requests = system.workload.replay
         self._replay = requests and traffic_of(requests, options, self._users)
-        self._served: list[int] | None = None
+        self._served: Ints | None = None
         self._drawn: list[Traffic] = []
         self._file_bits = 8 * system.workload.library.sizes
         self._setup, self._timeline, self._no_xor_bits = setup, Timeline(), 0
@@ -74,32 +83,36 @@ class TimedRun:
 
     def compared(self, bits: int) -> Comparison:
         """The uncoded choices, once the design has sent these bits."""
-        system, options = self._system, self._options
         self._keep_to_those_served()
-        uncached = system.uncached_bits
-        link = Link(options.link_rate)
-        unicast = self._like_the_design(link, uncached, self._unicast_load(uncached))
-        deque(unicast.run(None), 0)
-        fair = self._multicast("multicast", self._traffic(), uncached)
-        one_each = Figures.of(link, self._overloaded(system.uncoded, unicast))
-        overloaded = self._overloaded(system, self._server)
+        sides = self._unicast, self._plain_multicast, self._lru, self._overhearing
+        unicast, fair, per_user, overheard = map(_if_it_keeps_up, tracked("Uncoded choices", sides))
         return Comparison(
             gain(fair.bits, bits),
-            one_each,
+            unicast,
             fair,
-            self._lru(),
-            overloaded,
-            self._overhearing(),
+            per_user,
+            self._overloaded(self._system, self._server),
+            overheard,
             self._no_xor_bits,
             self._timeline.points(),
         )
+
+    def _unicast(self) -> Figures:
+        link, uncached = Link(self._options.link_rate), self._system.uncached_bits
+        server = self._like_the_design(link, uncached, self._unicast_load(uncached))
+        for _ in tracked("Unicast", server.run(None)):
+            pass
+        return Figures.of(link, self._overloaded(self._system.uncoded, server))
+
+    def _plain_multicast(self) -> Figures:
+        return self._multicast("multicast", self._traffic(), self._system.uncached_bits)
 
     def _like_the_design(self, link: Link, alone: Ints, load: Load) -> StreamServer | BulkServer:
         """A server that forms batches as the design does. A lone request costs `alone` bits."""
         users, window, seconds = self._users, self._options.window, alone / link.rate
         queue: Pool | OneEach
         if self._system.delivery == MERGED:
-            queue = Pool(self._traffic(), window, seconds)
+            queue = self._pool(self._traffic(), seconds)
         elif self._replay:
             queue = OneEach(self._replay, users, window, seconds)
         else:
@@ -133,10 +146,14 @@ class TimedRun:
         return min(runs, key=lambda figures: figures.bits or 0)
 
     def _in_turn(self, link: Link, serve: Serve) -> TurnServer:
-        window = self._options.window
         parts = (part for traffic in self._traffic() for part in traffic.in_parts())
-        pool = Pool(parts, window, self._file_bits / link.rate)
-        return TurnServer(pool, self._users, link, window, serve)
+        pool = self._pool(parts, self._file_bits / link.rate)
+        return TurnServer(pool, self._users, link, self._options.window, serve)
+
+    def _pool(self, parts: Iterable[Traffic], alone: Floats) -> Pool:
+        endless = not self._replay and self._served is None
+        rate = self._users * (self._options.arrival_rate or 0.0) * endless
+        return Pool(parts, self._options.window, alone, rate)
 
     def _lru(self) -> Figures:
         system, options, training = self._system, self._options, self._system.workload.training
@@ -145,7 +162,7 @@ class TimedRun:
         if self._replay and training:
             warming = traffic_of(training, options, self._users, Stream.TRAINING)
             misses = [lru.after_training(warming, self._replay, *caches)]
-        elif self._users * system.problem.files <= MAX_WARMED:
+        elif self._users * max(system.problem.files, MAX_USERS) <= MAX_WARMED:
             popularity = system.problem.popularity
             misses = lru.in_steady_state(self._traffic(), *caches, popularity, options.seed)
         else:
@@ -155,23 +172,28 @@ class TimedRun:
         )  # a hit is the last file
 
     def _keep_to_those_served(self) -> None:
-        self._served = list(map(int, self._server.served))
-        if not self._replay and sum(self._served) <= _KEPT_REQUESTS:
+        self._served = served = np.array(self._server.served)
+        if not self._replay and served.sum() <= _KEPT_REQUESTS:
             self._drawn = list(self._traffic())
-        if self._replay and sum(self._served) < len(self._replay.times):
-            own = zip(self._replay.by_user(self._users), self._served, strict=True)
-            self._replay = self._replay.part(np.sort(np.concatenate([i[:n] for i, n in own])))
+        if self._replay and served.sum() < len(self._replay.times):
+            kept = [own[: served[user]] for user, own in self._replay.by_asking_user().items()]
+            self._replay = self._replay.part(np.sort(np.concatenate(kept)))
 
     def _streams(self) -> list[Arrivals]:
         streams = arrivals(self._system.workload, self._users, self._options)
         if self._served is None:
             return streams
-        return [itertools.islice(*pair) for pair in zip(streams, self._served, strict=True)]
+        return [
+            itertools.islice(*pair) for pair in zip(streams, self._served.tolist(), strict=True)
+        ]
 
     def _traffic(self) -> Iterable[Traffic]:
         if self._replay:
             return [self._replay]
-        return self._drawn or in_order(self._streams())
+        if self._drawn or not self._system.is_crowd:
+            return self._drawn or in_order(self._streams())
+        most = None if self._served is None else int(self._served.sum())  # a pool serves in order
+        return crowd_traffic(self._system.workload, self._users, self._options, most)
 
     def _overloaded(self, system: System, server: StreamServer | BulkServer) -> bool:
         """With Poisson arrivals, queues grow for ever unless full batches outpace each user."""

@@ -5,11 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from placement.errors import InputError
+from placement.rates.average import MANY_FILES
 from placement.rates.distinct_files import pass_work
 from placement.schemes.optimal import TABLE_CLASSES
-from placement.search.best import BEST
+from placement.search.best import BEST, natural_limit
 from placement.subfiles import subfile_summary
-from sim.design.choice import choose_design
+from sim.design.choice import SEARCH_TOLERANCE, choose_design
 from sim.doubts import Doubt
 from sim.system.description import rate_after_rounding
 from sim.system.designed import System
@@ -17,6 +18,7 @@ from sim.system.designed import System
 _QUICK_WORK = 5e9  # about a third of a second
 _MANY_SIZES = 20_000  # unequal files; past it even a quick search takes seconds
 _TRIMMING_SAVES, _BEST_SAVES = 0.01, 0.05
+_FULL_SPEED_BYTES, _MOST_PIECES = 256, 1_000_000  # of a subfile, and of a file
 
 
 def advice(system: System) -> tuple[str, ...]:
@@ -36,6 +38,39 @@ def advice(system: System) -> tuple[str, ...]:
 
 
 def limit_notes(system: System) -> tuple[str, ...]:
+    """What the limit on pieces costs, where that is much."""
+    return _more_pieces(system) or _one_more_piece(system)
+
+
+def _more_pieces(system: System) -> tuple[str, ...]:
+    """A note if large files bear more pieces than `best` was allowed, and those save over 5%."""
+    limit, options = system.subfiles_limit, system.options
+    if system.scheme != BEST or limit is None or system.array or getattr(options, "timed", False):
+        return ()
+    bearable = min(int(system.mean_bits / 8 / _FULL_SPEED_BYTES), _MOST_PIECES)
+    columns = min(options.group_size or system.problem.users, _MOST_PIECES.bit_length())
+    usual = natural_limit(system.problem.users, system.mean_bits / 8)
+    if min(bearable, 2**columns) <= max(limit, usual) or not (now := rate_after_rounding(system)):
+        return ()
+    with suppress(InputError):
+        wider = system.with_flags(max_subfiles=bearable)
+        close = replace(wider.problem, tolerance=SEARCH_TOLERANCE)
+        wider = replace(wider, problem=close, own=choose_design(wider, quick=True))
+        rate, pieces = rate_after_rounding(wider) or math.inf, wider.most_pieces
+        if not close.equal_sizes and close.files > MANY_FILES:
+            rate *= 1 + SEARCH_TOLERANCE
+        if 0 < rate < now * (1 - _BEST_SAVES) and pieces > limit:
+            saving = math.floor(1000 * (1 - rate / now)) / 1000
+            note = (
+                f"Files of this size bear more than {limit:,} subfiles. With --max-subfiles "
+                f"{pieces}, best would send at least {saving:.1%} less, a gain of "
+                f"{math.floor(100 * system.multicast_rate / rate) / 100:.2f} times."
+            )
+            return (Doubt(note),)
+    return ()
+
+
+def _one_more_piece(system: System) -> tuple[str, ...]:
     """A note if a better design misses --max-subfiles only by the remainder of its rounding."""
     limit, is_best = system.options.max_subfiles, system.scheme == BEST
     if limit is None or (_is_slow(system) if is_best else _work(system) > _QUICK_WORK):

@@ -9,6 +9,7 @@ import numpy as np
 from placement.arrays.model import Array
 from placement.bounds.registry import lower_bounds
 from placement.errors import InputError, LimitError
+from placement.limits import MAX_USERS
 from placement.model import Placement, run_ends
 from placement.schemes.multicast import gain
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
@@ -55,7 +56,7 @@ def describe(system: System, notes: Sequence[str] = ()) -> PlaceResult:
         trimmed_rate=system.trimmed_rate,
         subfiles_max=max(most),
         subfiles_mean=means[0],
-        subfiles_bounds=subfile_bounds(largest.users),
+        subfiles_bounds=subfile_bounds(largest.users) if largest.users <= MAX_USERS else None,
         user_groups=design.user_groups,
         top=tuple(
             TopFile(system.workload.name(rank), popularity)

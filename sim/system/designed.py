@@ -10,17 +10,23 @@ from functools import cached_property
 import numpy as np
 
 from placement.model import Ints
+from placement.rates.average import has_many_cuts
 from placement.rates.distinct_files import pass_work
 from placement.rounding import WholeBits
 from placement.schemes.multicast import multicast_rate
-from placement.search.user_groups import Design
+from placement.search.user_groups import Design, in_columns
 from sim.blueprints.blueprint import Blueprint
 from sim.blueprints.tables import TableBlueprint, layout_of
 from sim.design.choice import choose_design, uncached_bits
 from sim.design.setting import Setting
+from sim.doubts import Doubt
 from sim.results import Counterexample
 
 _QUICK_WORK = 4e9  # about a fifth of a second
+_CUT_SHORT = Doubt(
+    "The search stopped at its limit on work, so a better design may exist. "
+    "Fewer files, a smaller --group-size or --scheme best leave less to search."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,8 @@ class System(Setting):
     def tables(self, seed: int = 0) -> TableBlueprint:
         layouts = {size: layout_of(whole) for size, whole in self.whole_bits.items()}
         groups, array = self.design.user_groups, self.design.array
-        return TableBlueprint(self.workload.library, groups, layouts, self.delivery, seed, array)
+        library, requests = self.workload.library, self.most_requests
+        return TableBlueprint(library, groups, layouts, self.delivery, seed, array, requests)
 
     @cached_property
     def design(self) -> Design:
@@ -51,7 +58,15 @@ class System(Setting):
 
     @property
     def design_notes(self) -> tuple[str, ...]:
-        return ()
+        design, problem = self.design, replace(self.problem, delivery=self.delivery)
+        notes: list[str] = [_CUT_SHORT] if design.cut_short else []
+        has_columns = problem.tolerance and design.user_groups[0] > 1
+        if has_columns and has_many_cuts(in_columns(problem, design.user_groups)):
+            notes.append(
+                "With so many file sizes, the design's rates may be interpolated. Their error is "
+                f"proven to be under {problem.tolerance:.1%}."
+            )
+        return tuple(notes)
 
     @cached_property
     def analytic_rate(self) -> float | None:

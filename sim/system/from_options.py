@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from placement.errors import InputError, LimitError
-from placement.limits import MAX_FILES, MAX_USERS
+from placement.limits import MAX_CROWD, MAX_FILES, MAX_USERS
 from placement.model import MERGED, Problem
 from placement.rates.random_caches import SPREADING
 from placement.schemes.registry import name_of
@@ -14,6 +14,7 @@ from placement.search.best import BEST
 from sim import units
 from sim.blueprints.codes import CodeBlueprint
 from sim.design.own_placement import by_rank, own_design, read_placement
+from sim.options.crowds import check_crowd
 from sim.options.definitions import RunOptions, SystemOptions, flag_of
 from sim.options.given_array import valid_array
 from sim.options.ignored_flags import no_effect, unused_flags
@@ -25,12 +26,19 @@ from sim.workload.given_demands import read_demands
 from sim.workload.ranking import Workload, load_workload
 
 Load = Callable[[SystemOptions, int], Workload]
+_EXACT_CELLS = 4_000_000  # unequal files × levels, past which an exact rate may take minutes
+_TOLERANCE = 1e-3
 
 
-def build_system(options: SystemOptions, load: Load = load_workload) -> System:
+def build_system(
+    options: SystemOptions, load: Load = load_workload, designed: bool = True
+) -> System:
+    """Without `designed`, only its problem will be used, so any scheme may have any users."""
     rounds = read_demands(options) if isinstance(options, RunOptions) else None
     if rounds is not None:
         options = fixed_by(options, "users", rounds.users, "--demands has {:,} users")
+    if designed:
+        check_crowd(options, options.users)
     if options.code is not None:
         system = _with_code(options, load)
     elif options.packets is not None:
@@ -52,7 +60,7 @@ def fixed_by(options: SystemOptions, name: str, value: int, source: str) -> Syst
     if name in options.given and getattr(options, name) != value:
         given = f"{flag_of(name)} is {getattr(options, name):,}"
         raise InputError(f"{source.format(value)}, but {given}. Drop or change {flag_of(name)}.")
-    if value > (most := MAX_USERS if name == "users" else MAX_FILES):
+    if value > (most := MAX_CROWD if name == "users" else MAX_FILES):
         raise LimitError(f"{source.format(value)}, past the limit of {most:,}.")
     return replace(options, given=options.given | {name}, **{name: value})  # type: ignore[arg-type]
 
@@ -70,6 +78,7 @@ def _with_code(options: SystemOptions, load: Load) -> System:
     code = options.code
     assert code is not None
     options = fixed_by(options, "users", code.users, "The code has {:,} users")
+    check_crowd(options, code.users)
     options = fixed_by(options, "files", code.files, "The code has {:,} files")
     options = _in_whole_packets(options, code.packets)
     plain = _with_shares(replace(options, cache=units.CacheSize(0, "files")), load)
@@ -113,6 +122,7 @@ def _with_packets(options: SystemOptions, load: Load) -> System:
         options = fixed_by(
             options, "users", len(options.user_caches), "--user-caches has {:,} sizes"
         )
+        check_crowd(options, options.users)
         options = replace(options, cache=units.CacheSize(0, "files"))
     options = _in_whole_packets(options, packets)
     plain = _with_shares(replace(options, delivery="ccs"), load)
@@ -136,7 +146,8 @@ def _with_shares(options: SystemOptions, load: Load) -> System:
         else valid_array(options.array, options.encoding, options.sheet)
     )
     if array is not None and "users" not in options.given:
-        users = units.whole("The number of columns in --array", array.columns, 1, MAX_USERS)
+        users = units.whole("The number of columns in --array", array.columns, 1, MAX_CROWD)
+        check_crowd(options, users)
     workload = load(options, files)
     notes = [*workload.notes, *options.readings, *unused_flags(options, users)]
     file_bytes = workload.library.sizes
@@ -165,4 +176,6 @@ def _with_shares(options: SystemOptions, load: Load) -> System:
         notes.append(f"A cache of {cache:g} files is larger than the library, and holds all of it.")
     cache = float(files) if cache > files * (1 - 1e-14) else cache
     problem = Problem(users, workload.popularity, sizes, cache, options.delivery, options.activity)
+    if users > MAX_USERS or files * max(options.group_size or 0, 10) > _EXACT_CELLS:
+        problem = replace(problem, tolerance=_TOLERANCE)
     return System(options, workload, problem, 8 * mean_bytes, tuple(notes), given, array)

@@ -1,6 +1,7 @@
 """Each user's requests in time, as (seconds, file): Poisson, or replayed from a trace."""
 
 import hashlib
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from sim.seeds import Stream, generator
 from sim.workload.demands import Popularity
 from sim.workload.ranking import Workload
 from sim.workload.traffic import Arrivals, Traffic
+
+_DRAWN = 16_384  # requests at a time
 
 
 def arrivals(workload: Workload, users: int, options: RunOptions) -> list[Arrivals]:
@@ -25,6 +28,20 @@ def arrivals(workload: Workload, users: int, options: RunOptions) -> list[Arriva
     popularity = Popularity(workload.popularity)
     randoms = (generator(options.seed, Stream.ARRIVALS, user) for user in range(users))
     return [_poisson(random, rate, popularity) for random in randoms]
+
+
+def crowd_traffic(
+    workload: Workload, users: int, options: RunOptions, most: int | None = None
+) -> Iterator[Traffic]:
+    """The first `most` Poisson requests of all users, drawn as one stream at their joint rate."""
+    assert options.arrival_rate is not None
+    random, popularity = generator(options.seed, Stream.ARRIVALS), Popularity(workload.popularity)
+    now, left = 0.0, 2**62 if most is None else most
+    while left > 0:
+        times = now + random.exponential(1 / (users * options.arrival_rate), _DRAWN).cumsum()
+        drawn = Traffic(times, random.integers(users, size=_DRAWN), popularity.draw(random, _DRAWN))
+        yield drawn.part(slice(left))
+        now, left = times[-1], left - _DRAWN
 
 
 def traffic_of(

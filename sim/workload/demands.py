@@ -17,6 +17,7 @@ from sim.seeds import Stream, generator
 
 BLOCK = 256  # rounds that share a seed
 MAX_EXHAUSTIVE = 1_000_000
+_CROWD_REQUESTS = 100_000  # in the rounds that are handed out together
 
 
 class DemandBlock(NamedTuple):
@@ -59,6 +60,26 @@ def drawn_demands(problem: Problem, rounds: int, seed: int) -> Iterator[DemandBl
         demands = popularity.draw(random, (BLOCK, problem.users))
         demands[random.random(demands.shape) >= problem.activity] = -1
         yield DemandBlock(demands[: rounds - start])
+
+
+def crowd_demands(problem: Problem, rounds: int, seed: int) -> Iterator[Demands]:
+    """The same law, drawn request by request, so that idle users cost nothing."""
+    popularity, users = Popularity(problem.popularity), problem.users
+    step = min(max(_CROWD_REQUESTS // seldom_above(users * problem.activity), 1), BLOCK)
+    for start in range(0, rounds, step):
+        asking, files = [], []
+        for number in range(start, min(start + step, rounds)):
+            random = generator(seed, Stream.DEMANDS, number)
+            count = random.binomial(users, problem.activity)
+            asking.append(np.sort(random.choice(users, count, replace=False, shuffle=False)))
+            files.append(popularity.draw(random, count))
+        in_round = np.repeat(np.arange(len(files)), list(map(len, files)))
+        yield Demands(len(files), in_round, np.concatenate(asking), np.concatenate(files))
+
+
+def seldom_above(mean: float) -> int:
+    """What a count of independent requests with this mean exceeds less than once in a million."""
+    return math.ceil(mean + 5 * math.sqrt(mean) + 5)
 
 
 #: For each audience, the sets of users among whom it does not matter who asks for which file.

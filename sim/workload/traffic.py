@@ -36,8 +36,16 @@ class Traffic(NamedTuple):
 
     def by_user(self, users: int) -> list[Ints]:
         """The places of each user's requests."""
-        order = np.argsort(self.users.astype(np.uint16), kind="stable")
-        return np.split(order, np.bincount(self.users, minlength=users).cumsum()[:-1])
+        own, none = self.by_asking_user(), np.zeros(0, dtype=np.int64)
+        return [own.get(user, none) for user in range(users)]
+
+    def by_asking_user(self) -> dict[int, Ints]:
+        """The same for those alone who have any."""
+        narrow = self.users.astype(np.min_scalar_type(self.users.max(initial=0)))  # sorts quicker
+        order = np.argsort(narrow, kind="stable")
+        firsts = np.flatnonzero(np.diff(self.users[order], prepend=-1))
+        asking = self.users[order[firsts]].tolist()
+        return dict(zip(asking, np.split(order, firsts)[1:], strict=True))
 
 
 def in_order(streams: Iterable[Arrivals]) -> Iterator[Traffic]:
