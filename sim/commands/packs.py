@@ -12,6 +12,7 @@ from delivery.stored.packs import broadcast_to_file, decode_to_folder, file_dige
 from delivery.stored.plan_file import Plan, read_plan
 from placement.errors import InputError
 from sim import units
+from sim.options.crowds import check_pack
 from sim.options.definitions import SystemOptions, flag_of
 from sim.options.value_kinds import nearest
 from sim.results import BroadcastResult, DecodeResult, PackResult
@@ -36,7 +37,9 @@ def pack_library(
         raise InputError("pack needs --library: the folder of files to cache.")
     if lies_in(out, options.library):
         raise InputError(f"--out {out} lies inside the library. Choose a folder outside it.")
+    check_pack(options.users)
     system = build_system(options)
+    check_pack(system.problem.users)  # an array may have set them
     names = system.workload.library.paths
     caches = [out / f"user-{user + 1}.cache" for user in range(system.problem.users)]
     with Outputs(force, options.inputs()) as outputs:
