@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from codedcache.api.commands import KEYWORDS
 from codedcache.api.documented import documented
 from codedcache.api.keywords import PathName, RunKeywords, SystemKeywords
-from codedcache.api.progress import progress_bar
+from codedcache.api.progress import progress_bar, search_bar
 from codedcache.api.results import (
     ArrayResult,
     BoundsResult,
@@ -55,7 +55,11 @@ from sim.workload.pipes import saved_pipes
 
 @documented
 def place(
-    *, plot: PathName | None = None, advise: bool = False, **options: Unpack[SystemKeywords]
+    *,
+    plot: PathName | None = None,
+    advise: bool = False,
+    progress: bool = False,
+    **options: Unpack[SystemKeywords],
 ) -> PlaceResult:
     """The placement and its exact average rate. No file's contents are touched.
 
@@ -64,7 +68,7 @@ def place(
     (0.18, FileGroup(first=2, last=2, shares={'1': 1.0}, subfiles=2))
     """
     checked = SystemOptions.of(options)
-    with Outputs(True, checked.inputs()) as outputs:
+    with Outputs(True, checked.inputs()) as outputs, search_bar(progress):
         picture = plot_draft(outputs, plot)
         system = build_system(checked)
         result = replace(
@@ -100,13 +104,15 @@ def simulate(
             draft = outputs.draft(_output("--log", log))
             rows = stack.enter_context(draft.open("w", newline="", encoding="ascii"))
         workers = stack.enter_context(start_workers(jobs))
-        system = build_system(checked)
-        simulation = Simulation(system, checked, workers, rows)
+        with search_bar(progress):
+            system = build_system(checked)
+            simulation = Simulation(system, checked, workers, rows)
         with progress_bar(progress, "round", simulation.warnings) as bar:
             result = simulation.run(bar, warn=True)
-        result = replace(result, notes=(*result.notes, *limit_notes(system)))
-        if advise and not checked.timed and not checked.lossy and checked.demands is None:
-            result = replace(result, advice=advice(system))
+        with search_bar(progress):
+            result = replace(result, notes=(*result.notes, *limit_notes(system)))
+            if advise and not checked.timed and not checked.lossy and checked.demands is None:
+                result = replace(result, advice=advice(system))
         if picture:
             save_figure(partial(draw_running_mean, result), *picture)
     return SimulationResult(**vars(result))
@@ -168,14 +174,18 @@ def verify(
 
 
 @documented
-def bounds(*, effort: int | None = None, **options: Unpack[SystemKeywords]) -> BoundsResult:
+def bounds(
+    *, effort: int | None = None, progress: bool = False, **options: Unpack[SystemKeywords]
+) -> BoundsResult:
     """Lower bounds on the average rate.
 
     >>> round(bounds(users=6, files=10, zipf=1.5, cache=1).bounds["pooled"].rate, 4)
     0.6492
     """
     budget = EFFORT.check("--effort", 1 if effort is None else effort)
-    return BoundsResult(**vars(bounds_of(build_system(SystemOptions.of(options)), budget)))
+    with search_bar(progress):
+        system = build_system(SystemOptions.of(options), designed=False)
+        return BoundsResult(**vars(bounds_of(system, budget)))
 
 
 @documented
@@ -211,10 +221,17 @@ def array(
 
 @documented
 def pack(
-    *, out: PathName, force: bool = False, advise: bool = False, **options: Unpack[SystemKeywords]
+    *,
+    out: PathName,
+    force: bool = False,
+    advise: bool = False,
+    progress: bool = False,
+    **options: Unpack[SystemKeywords],
 ) -> PackResult:
     """Write plan.json and a cache file for each user of a `library` into the folder `out`."""
-    result = pack_library(SystemOptions.of(options), path("--out", out), force, advise)
+    checked = SystemOptions.of(options)
+    with search_bar(progress):
+        result = pack_library(checked, path("--out", out), force, advise)
     return PackResult(**vars(result))
 
 
