@@ -68,6 +68,7 @@ _WORK = {
     ),
     "progress": _switch("Show a progress bar on a terminal.", PYTHON_ONLY),
 }
+_PROGRESS = {"progress": _WORK["progress"]}
 _SWEEP = {
     "out": _text(
         OUTPUT, "DIR", "Folder for results.csv, results.json and rates.png; lets a sweep resume."
@@ -115,7 +116,7 @@ COMMANDS = {
     "place": Command(
         "Compute a placement and its exact average rate.",
         ("-K 10 -N 100 --zipf 0.8 -M 20%", "--popularity counts.csv -K 8 --plot shares.png"),
-        _SYSTEM | _plot("the shares by file and level") | _ADVISE,
+        _SYSTEM | _plot("the shares by file and level") | _ADVISE | _PROGRESS,
     ),
     "simulate": Command(
         "Broadcast and decode real bytes, and check the rate.",
@@ -135,7 +136,7 @@ COMMANDS = {
     "bounds": Command(
         "Compute lower bounds on the average rate.",
         ("-K 6 -N 10 -M 1", "-K 100 -N 1000 --zipf 0.8 -M 10% --json"),
-        _SYSTEM | _effort("the bound entropy"),
+        _SYSTEM | _effort("the bound entropy") | _PROGRESS,
     ),
     "tradeoff": Command(
         "Set the best worst-case schemes against the best converses.\n\nCorners are exact "
@@ -213,6 +214,7 @@ COMMANDS = {
             "out": _text(OUTPUT, "PACK", "Folder for plan.json and the caches.", REQUIRED),
             **_FORCE,
             **_ADVISE,
+            **_PROGRESS,
         },
     ),
     "broadcast": Command(

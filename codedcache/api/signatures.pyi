@@ -111,6 +111,7 @@ def place(
     encoding: str | None = None,
     plot: PathName | None = None,
     advise: bool = False,
+    progress: bool = False,
     **options: Never,
 ) -> PlaceResult:
     """The placement and its exact average rate. No file's contents are touched."""
@@ -210,6 +211,7 @@ def bounds(
     sheet: str | int | None = None,
     encoding: str | None = None,
     effort: int | None = None,
+    progress: bool = False,
     **options: Never,
 ) -> BoundsResult:
     """Lower bounds on the average rate."""
@@ -409,6 +411,7 @@ def pack(
     out: PathName,
     force: bool = False,
     advise: bool = False,
+    progress: bool = False,
     **options: Never,
 ) -> PackResult:
     """Write plan.json and a cache file for each user of a `library` into the folder `out`."""
