@@ -148,6 +148,8 @@ def _figure(
                 label.set_rotation(20)
         elif values and min(values) > 0 and max(values) >= 50 * min(values) and x != "cache":
             log_axis(axes, "x")
+        elif values and max(values) >= 1e6:  # else a factor stands in the corner
+            axes.xaxis.set_major_formatter("{x:,.0f}")
     add_title(figure, title)
     add_legend(figure, legend)
 
@@ -206,7 +208,9 @@ def draw_rates(axes: Axes, series: Mapping[str, Rows], x: str) -> dict[str, Any]
             axes.errorbar(
                 at, means, bars, elinewidth=1, capsize=2, **series_style(index, linestyle="")
             )
-            keys["measured on real bytes,\nwith 95% interval"] = axes.errorbar(
+            is_counted = any(row["verdict"] == "unchecked" for row in rows)
+            how = "counted, with no bytes" if is_counted else "measured on real bytes"
+            keys[f"{how},\nwith 95% interval"] = axes.errorbar(
                 [], [], [], color="0.3", marker="o", markerfacecolor="none", linestyle="", capsize=2
             )
     legend |= _draw_multicast(axes, series, x)

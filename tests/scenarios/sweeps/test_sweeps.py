@@ -198,11 +198,21 @@ def test_scenario_paths_are_relative_to_the_file_and_keys_are_checked(tmp_path):
             codedcache.run(scenario)
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", sorted(set(example_names()) - {"a-million-users"}))
 def test_shipped_scenarios(name, tmp_path):
     result = codedcache.run(name, rounds=4, out=tmp_path)
     assert {point["verdict"] for point in result.points} == {"pass"}
     assert (tmp_path / "latency.png").exists() == (name == "what-waiting-buys")
+
+
+def test_the_shipped_crowd_is_counted_and_its_plot_says_so(tmp_path):
+    result = codedcache.run("a-million-users", users=10**6, max_subfiles=1000, rounds=3)
+    (point,) = result.points
+    assert point["verdict"] == "unchecked" and point["gain"] >= 2.2
+    assert point["measured_rate"] == pytest.approx(point["expected_rate"], rel=0.03)
+    codedcache.compare(cache=[1, 2], rounds=3, no_bytes=True, out=tmp_path, format="svg")
+    drawn = (tmp_path / "rates.svg").read_text(encoding="utf-8")
+    assert "counted, with no bytes" in drawn and "real bytes" not in drawn
 
 
 @pytest.mark.parametrize(
