@@ -12,6 +12,8 @@ NAMES = (
     "tradeoff",
     "optimisers",
     "scaling",
+    "crowds",
+    "waits",
     "stored_files",
     "trace_count",
     "online",
