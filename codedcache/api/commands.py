@@ -158,6 +158,7 @@ COMMANDS = {
             ),
             **_FORMAT,
             **_plot("the figure"),
+            **_PROGRESS,
         },
     ),
     "array": Command(

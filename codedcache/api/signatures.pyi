@@ -226,6 +226,7 @@ def tradeoff(
     out: PathName | None = None,
     format: str | Sequence[str] | None = None,
     plot: PathName | None = None,
+    progress: bool = False,
 ) -> TradeoffResult:
     """The best schemes and converses for the worst demand, as exact corners."""
 

@@ -15,6 +15,7 @@ import codedcache.summaries.tradeoff_summary  # noqa: F401 (it registers itself)
 from codedcache.api.documented import documented
 from codedcache.api.keywords import PathName
 from codedcache.api.one_system import plot_draft, verify
+from codedcache.api.progress import search_bar
 from codedcache.api.results import Plotted
 from codedcache.examples import ChenFanLetaief, TianChen, YuMaddahAliAvestimehr
 from delivery.linear.code import AnyCode, CheckedCode, is_code
@@ -56,6 +57,7 @@ def tradeoff(
     out: PathName | None = None,
     format: str | Sequence[str] | None = None,
     plot: PathName | None = None,
+    progress: bool = False,
 ) -> TradeoffResult:
     """The best schemes and converses for the worst demand, as exact corners.
 
@@ -73,7 +75,7 @@ def tradeoff(
     most = units.whole("max_demands", max_demands, 1, MAX_EXHAUSTIVE)
     kinds = (*plot_formats(format), "csv", "tex", "json")
     paths = [] if out is None else [path("--out", out) / f"tradeoff.{kind}" for kind in kinds]
-    with Outputs(True) as outputs:
+    with Outputs(True) as outputs, search_bar(progress):
         picture, drafts = plot_draft(outputs, plot), [*map(outputs.draft, paths)]
         tried = [(code, verify(code, max_demands=most, zipf=0)) for code in own]  # type: ignore[arg-type]
         system = options.files, options.users, budget
