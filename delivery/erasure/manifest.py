@@ -86,17 +86,25 @@ class Manifest:
         layer_of = np.frombuffer(lists, np.uint8, offset=8 * messages)
         return cls(data[_FRONT.size :][:header], bits.astype(np.int64), layer_of, largest)
 
-    def empty_layers(self, allocate: Allocate = in_memory) -> list[Bytes]:
-        """Room for each layer, in one buffer: many small ones would all be kept in memory."""
+    def empty_frame(self, allocate: Allocate = in_memory) -> Bytes:
+        """The header, and room for the messages."""
+        frame = allocate(len(self.header) + int(whole_bytes(self.bits.sum())))
+        frame[: len(self.header)] = np.frombuffer(self.header, dtype=np.uint8)
+        return frame
+
+    def room_for_layers(self, frame: Bytes, allocate: Allocate = in_memory) -> list[Bytes]:
+        """A lone layer lies in the frame. Others share a buffer, as small ones stay in memory."""
+        if len(self.layer_bytes) == 1:
+            return [frame[len(self.header) :]]
         return np.split(
             allocate(sum(self.layer_bytes)), np.cumsum(self.layer_bytes[:-1], dtype=int)
         )
 
     def cut(self, frame: Bytes, allocate: Allocate = in_memory) -> list[Bytes]:
         """The bytes of each layer."""
-        if len(self.layer_bytes) == 1:
-            return [frame[len(self.header) :]]
-        whole, layers = Packing(self.bits[None], len(self.header)), self.empty_layers(allocate)
+        if len(layers := self.room_for_layers(frame, allocate)) == 1:
+            return layers
+        whole = Packing(self.bits[None], len(self.header))
         leftover = whole.read_leftover(frame)
         for layer, data in enumerate(layers):
             own = self.layer_of == layer
@@ -105,16 +113,18 @@ class Manifest:
             packing.write_leftover(data, leftover[:, own])
         return layers
 
-    def frame_of(self, layers: Sequence[Bytes | None], allocate: Allocate = in_memory) -> Bytes:
-        """The frame, with zeros for the messages of the layers that are missing."""
-        whole = Packing(self.bits[None], len(self.header))
-        frame = allocate(int(whole.size[0]))
-        frame[: len(self.header)] = np.frombuffer(self.header, dtype=np.uint8)
+    def frame_of(self, layers: Sequence[Bytes | None]) -> Bytes:
+        self.fill(frame := self.empty_frame(), layers)
+        return frame
+
+    def fill(self, frame: Bytes, layers: Sequence[Bytes | None]) -> None:
+        """Put the messages in place, with zeros for those of the layers that are missing."""
         if any(data is None for data in layers):
             frame[len(self.header) :] = 0
         if len(layers) == 1 and (only := layers[0]) is not None:
             frame[len(self.header) :] = only
-            return frame
+            return
+        whole = Packing(self.bits[None], len(self.header))
         leftover = np.zeros(whole.bits.shape, dtype=np.uint8)
         for layer, data in enumerate(layers):
             if data is not None and len(data):
@@ -125,4 +135,3 @@ class Manifest:
                 )
                 leftover[:, own] = packing.read_leftover(data)
         whole.write_leftover(frame, leftover)
-        return frame

@@ -9,6 +9,7 @@ from delivery.live.messages import GREETING, KINDS, MAGIC, VERSION, Greeting, Me
 from delivery.live.seals import TAG, Seal
 
 HEARTBEAT = 2.0  # seconds between a server's signs of life
+SILENCE = 10.0  # seconds after which a server that says nothing is taken for dead
 
 
 class ProtocolError(Exception):

@@ -177,7 +177,7 @@ class Door:
             if (waited := time.monotonic() - start) > self._settings.patience:
                 return peer.end(Ending.UNHEARD)
             self._link.mark(peer.route, mark)
-            await asyncio.sleep(pause_after(waited))
+            await until_set(peer.news, pause_after(waited))
 
 
 async def until_set(event: asyncio.Event, seconds: float) -> None:

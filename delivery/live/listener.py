@@ -6,23 +6,26 @@ import os
 import socket
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from delivery.buffers import Allocate
+from delivery.buffers import Allocate, Bytes
 from delivery.live import messages
-from delivery.live.connection import Connection, GreetingError, ProtocolError, SealError
+from delivery.live.connection import SILENCE, Connection, ProtocolError
+from delivery.live.failures import broken, ended
 from delivery.live.messages import Address, Alive, End, Ending, Request, Start, Welcome, spelled
 from delivery.live.reception import Reception
-from delivery.live.threads import run_apart
+from delivery.live.threads import run_apart, started
 from delivery.stored.cache_file import CacheFile
 from delivery.stored.catalogue import path_inside
 from delivery.stored.outputs import Outputs, scratch_in
 from delivery.stored.packs import OwnFrame
-from placement.errors import DamagedError, InputError, TransferError
+from delivery.tables.store import Store
+from placement.errors import DamagedError, TransferError
 
-SILENCE = 10.0  # seconds after which a server that says nothing is taken for dead
 STARTING = 3.0  # seconds for which a refused connection is tried again
 _SOCKET_BYTES = 4 << 20  # the system may grant less
 
@@ -45,12 +48,10 @@ def fetch_to_folder(errand: Errand, out: Path, force: bool, inputs: list[Path]) 
     """Whatever would keep the file from being written is refused before the server is asked."""
     with Outputs(force, inputs) as outputs:
         draft = outputs.draft(path_inside(out, errand.cache.entries[errand.file].name))
-        scratch = scratch_in(draft.parent)
-        listener = _Listener(errand, scratch)
+        listener = _Listener(errand, scratch_in(draft.parent))
         try:
             run_apart(listener.run())
-            assert listener.reception is not None
-            data = OwnFrame(errand.cache, listener.reception.frame()).rebuild(errand.file, scratch)
+            data = listener.rebuild()
         except TransferError:
             raise
         except DamagedError as error:
@@ -66,7 +67,8 @@ class _Listener:
         self._errand, self._allocate = errand, allocate
         self._server, self._heard_at = f"The server at {spelled(errand.server)}", time.monotonic()
         self._group: Address | None = None
-        self.reception: Reception | None = None
+        self._reception: Reception | None = None
+        self._own: tuple[OwnFrame, Future[Store]] | None = None
 
     async def run(self) -> None:
         """Once every block is there, any ending is a good one, the server's death included."""
@@ -74,8 +76,21 @@ class _Listener:
             with await self._connect() as own, socket.socket(type=socket.SOCK_DGRAM) as ear:
                 await self._follow(Connection(own), ear)
         except TransferError:
-            if not (self.reception and self.reception.whole):
+            if not (self._reception and self._reception.whole):
                 raise
+
+    def rebuild(self) -> Bytes:
+        assert self._reception is not None and self._own is not None
+        self._reception.finish()
+        own, held = self._own
+        return own.rebuild(self._errand.file, held.result(), self._allocate)
+
+    def _unpack_cache(self, frame: Bytes) -> None:
+        """The frame's header is enough for it, so it is done while the messages come."""
+        own = OwnFrame(self._errand.cache, frame)
+        if self._errand.file not in own.files:
+            raise DamagedError("the broadcast does not serve this request")
+        self._own = own, started(partial(own.held, self._allocate))
 
     async def _connect(self) -> socket.socket:
         start = time.monotonic()
@@ -123,22 +138,24 @@ class _Listener:
             while True:
                 async with asyncio.timeout(SILENCE):
                     message = await link.receive()
+                if isinstance(message, End) and self._reception and self._reception.whole:
+                    return
                 if isinstance(message, End):
-                    raise self._ended(message.ending)
-                if isinstance(message, Welcome) and not self.reception:
-                    self.reception = Reception(errand.cache, errand.key, message, self._allocate)
+                    raise ended(self._server, message.ending, errand.cache_path, self._group)
+                if isinstance(message, Welcome) and not self._reception:
+                    self._reception = Reception(errand.cache, errand.key, message, self._allocate)
                     link.send(self._tune(ear, link.socket.getsockname()[0], message))
                     welcomed.set()
-                elif isinstance(message, Start) and self.reception:
-                    self.reception.begin(message)
+                elif isinstance(message, Start) and self._reception:
+                    self._reception.begin(message)
                 elif not isinstance(message, Alive):
                     raise ProtocolError
         except (OSError, ProtocolError) as error:
-            raise self._broken(error) from None
+            raise broken(self._server, error, bool(errand.key) and not self._reception) from None
 
     def _tune(self, ear: socket.socket, host: str, welcome: Welcome) -> messages.Listening:
         """Listen on the interface that leads to the server."""
-        assert self.reception is not None
+        assert self._reception is not None
         ear.setblocking(False)
         with suppress(OSError):
             ear.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
@@ -157,12 +174,12 @@ class _Listener:
                 f"Cannot listen {where}: {error.strerror}. Serve with another --group, or none."
             ) from None
         held = ear.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
-        charged = 2 * self.reception.size + 1024  # the system rounds up, and adds its own records
+        charged = 2 * self._reception.size + 1024  # the system rounds up, and adds its own records
         return messages.Listening(ear.getsockname()[1], max(held // charged, 1))
 
     async def _hear(self, link: Connection, ear: socket.socket, welcomed: asyncio.Event) -> None:
         await welcomed.wait()
-        reception, progress = self.reception, self._errand.progress
+        reception, progress = self._reception, self._errand.progress
         assert reception is not None
         while True:
             batch = [await asyncio.get_running_loop().sock_recv(ear, 65_536)]
@@ -172,6 +189,8 @@ class _Listener:
             before = reception.sealed
             for report in filter(None, map(reception.hear, batch)):
                 link.send(report)
+            if reception.frame is not None and not self._own:
+                self._unpack_cache(reception.frame)
             if reception.sealed > before:
                 self._heard_at = time.monotonic()
                 if progress and reception.needed_bytes:
@@ -182,52 +201,9 @@ class _Listener:
         timeout = self._errand.timeout
         while (left := self._heard_at + timeout - time.monotonic()) > 0:
             await asyncio.sleep(min(left, 3600))
-        if self.reception and not self.reception.sealed:
-            raise self._ended(Ending.UNHEARD)
+        if self._reception and not self._reception.sealed:
+            raise ended(self._server, Ending.UNHEARD, self._errand.cache_path, self._group)
         raise TransferError(
             f"{self._server} sent nothing for this request in {timeout:g} s. It may be busy, or "
             "waiting out its --window. Try a longer --timeout."
         )
-
-    def _broken(self, error: Exception) -> Exception:
-        server = self._server
-        if isinstance(error, GreetingError):
-            if error.theirs.version != messages.VERSION:
-                return InputError(
-                    f"{server} speaks version {error.theirs.version} of the protocol, and this "
-                    f"release version {messages.VERSION}. Install the same release on both."
-                )
-            if error.theirs.has_key:
-                return InputError(f"{server} needs a key. Give --key a copy of its key file.")
-            return InputError(f"{server} has no key. Start it with --key, or drop --key here.")
-        if isinstance(error, SealError) and not self.reception and self._errand.key:
-            return InputError(f"{server} has another key. Give --key a copy of its key file.")
-        if isinstance(error, ProtocolError):
-            return TransferError(f"{server} does not speak codedcache's protocol. Check --server.")
-        what = f"said nothing for {SILENCE:g} s" if isinstance(error, TimeoutError) else "has gone"
-        return TransferError(f"{server} {what}. Nothing was written; try again once it is back.")
-
-    def _ended(self, ending: int) -> Exception:
-        errand, server = self._errand, self._server
-        if ending == Ending.OTHER_PACK:
-            return InputError(
-                f"{errand.cache_path} is from another pack. {server} serves only the caches that "
-                "were packed with its plan."
-            )
-        blocked = "A firewall or NAT may block UDP from the server to this machine."
-        if self._group:
-            blocked = (
-                f"The network may block multicast to {spelled(self._group)}. Allow it, or serve "
-                "without --group."
-            )
-        causes: dict[int, str] = {
-            Ending.BUSY: "has as many requests as it takes, in all or from this user. Try later.",
-            Ending.UNHEARD: f"answers, but none of its datagrams arrives. {blocked}",
-            Ending.SILENT: f"dropped this listener, which was stalled or heard nothing. {blocked}",
-            Ending.LOSSY: "dropped this listener, which lost nearly all datagrams. Serve with a "
-            "smaller --datagram, or a lower --link-rate.",
-            Ending.CHANGED: "no longer has this file as it was packed. Restore its library.",
-            Ending.NO_ROOM: "could not prepare the broadcast. Its own messages say why.",
-            Ending.STOPPING: "stopped before the file was sent. Try again once it is back.",
-        }
-        return TransferError(f"{server} {causes.get(ending, 'ended the request unserved.')}")

@@ -26,7 +26,10 @@ from placement.errors import DamagedError
 
 
 class Reception:
-    """`sealed` counts the sound datagrams of its streams, and `heard` those of them with data."""
+    """`sealed` counts the sound datagrams of its streams, and `heard` those of them with data.
+
+    `frame` has its header once the manifest is there, and its messages after `finish`.
+    """
 
     def __init__(self, cache: CacheFile, key: bytes, welcome: Welcome, allocate: Allocate) -> None:
         payload = welcome.payload
@@ -38,6 +41,7 @@ class Reception:
         self._stream, self._answered = welcome.stream, 0
         self._start: Start | None = None
         self._manifest: Manifest | None = None
+        self.frame: Bytes | None = None
         self._layers: list[Bytes | None] = []
         self._missing: dict[int, int] = {}  # the bytes of each block that is needed and not whole
         self._open: dict[int, tuple[BlockReceiver, set[bytes]]] = {}
@@ -74,11 +78,11 @@ class Reception:
             self._take(number, size, body)
         return None
 
-    def frame(self) -> Bytes:
-        """With zeros for the layers that this listener did not need. It can be had once."""
-        assert self._manifest is not None
-        layers, self._layers = self._layers, []
-        return self._manifest.frame_of(layers, self._allocate)
+    def finish(self) -> None:
+        """The layers that this listener did not need become zeros."""
+        assert self._manifest is not None and self.frame is not None
+        self._manifest.fill(self.frame, self._layers)
+        self._layers = []
 
     @property
     def _most_block(self) -> int:
@@ -129,7 +133,8 @@ class Reception:
         if manifest.largest > self._most_block:
             raise DamagedError("its manifest is past the limits")
         needed = int.from_bytes(self._start.layers, "little")
-        rooms = manifest.empty_layers(self._allocate)
+        self.frame = manifest.empty_frame(self._allocate)
+        rooms = manifest.room_for_layers(self.frame, self._allocate)
         self._layers = [room if needed >> n & 1 else None for n, room in enumerate(rooms)]
         for number, (layer, start, stop) in enumerate(manifest.blocks, start=1):
             if needed >> layer & 1:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 _Result = TypeVar("_Result")
 
 
-def _started(job: Callable[[], _Result]) -> Future[_Result]:
+def started(job: Callable[[], _Result]) -> Future[_Result]:
     future = Future[_Result]()
     future.set_running_or_notify_cancel()
 
@@ -27,7 +27,7 @@ def _started(job: Callable[[], _Result]) -> Future[_Result]:
 
 async def in_thread(job: Callable[[], _Result]) -> _Result:
     """Do long work while the loop goes on. If this is cancelled, the result is thrown away."""
-    return await asyncio.wrap_future(_started(job))
+    return await asyncio.wrap_future(started(job))
 
 
 def run_apart(work: Coroutine[Any, Any, None], stop: Event | None = None) -> None:
@@ -42,7 +42,7 @@ def run_apart(work: Coroutine[Any, Any, None], stop: Event | None = None) -> Non
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
             runner.run(asyncio.wait([task]))
 
-    driving = _started(drive)
+    driving = started(drive)
     try:
         while not (stop and stop.is_set()) and not wait([driving], 0.1).done:
             pass

@@ -144,7 +144,8 @@ def decode_to_folder(
         entry = cache.entries[frame.files[0]]
         with Outputs(force, [cache_path, broadcast_path]) as outputs:
             draft = outputs.draft(path_inside(out, entry.name))
-            draft.write_bytes(frame.rebuild(frame.files[0], scratch_in(draft.parent)).data)
+            scratch = scratch_in(draft.parent)
+            draft.write_bytes(frame.rebuild(frame.files[0], frame.held(scratch), scratch).data)
     except DamagedError as error:
         raise DamagedError(f"{broadcast_path} or {cache_path} is damaged: {error}.") from None
     return cache.user, entry
@@ -168,17 +169,19 @@ class OwnFrame:
             self._own = np.array([cache.place] * bool(self._asked[cache.place] >= 0), dtype=int)
         self.files: list[int] = self._asked[self._own].tolist()
 
-    def rebuild(self, file: int, scratch: Allocate) -> Bytes:
-        """One of the user's files, checked against its hash."""
-        if file not in self.files:
-            raise DamagedError("the broadcast does not serve this request")
-        cache, broadcast = self._cache, self._broadcast
-        wanted = np.unique(self._asked[self._asked >= 0])
-        layout = _levels_in_use(cache.layout, wanted, len(broadcast.data))
+    def held(self, scratch: Allocate) -> Store:
+        """What the cache holds of the requested files. It needs only the frame's header."""
+        cache, wanted = self._cache, np.unique(self._asked[self._asked >= 0])
+        layout = _levels_in_use(cache.layout, wanted, len(self._broadcast.data))
         store = Store.sized_for(layout, layout.cached_by(cache.place), wanted, scratch)
         begin = starts(whole_bytes(cache.layout.held_bits(cache.place)))
         for files in few_at_a_time(layout, wanted):
             store.add_packed(files, cache.payload, begin[files])
+        return store
+
+    def rebuild(self, file: int, store: Store, scratch: Allocate) -> Bytes:
+        """One of its `files`, from what is `held`, and checked against its hash."""
+        cache, broadcast, layout = self._cache, self._broadcast, store.layout
         if isinstance(broadcast, MergedBroadcast):
             heard = receive_merged(layout, broadcast, scratch)
             request = self._own[[self.files.index(file)]]

@@ -1,0 +1,53 @@
+"""What a listener tells its user when the file does not come."""
+
+from pathlib import Path
+
+from delivery.live import messages
+from delivery.live.connection import SILENCE, GreetingError, ProtocolError, SealError
+from delivery.live.messages import Address, Ending, spelled
+from placement.errors import InputError, TransferError
+
+
+def broken(server: str, error: Exception, key_in_doubt: bool) -> Exception:
+    """For a connection that failed. `server` is the subject of the sentence."""
+    if isinstance(error, GreetingError):
+        if error.theirs.version != messages.VERSION:
+            return InputError(
+                f"{server} speaks version {error.theirs.version} of the protocol, and this "
+                f"release version {messages.VERSION}. Install the same release on both."
+            )
+        if error.theirs.has_key:
+            return InputError(f"{server} needs a key. Give --key a copy of its key file.")
+        return InputError(f"{server} has no key. Start it with --key, or drop --key here.")
+    if isinstance(error, SealError) and key_in_doubt:
+        return InputError(f"{server} has another key. Give --key a copy of its key file.")
+    if isinstance(error, ProtocolError):
+        return TransferError(f"{server} does not speak codedcache's protocol. Check --server.")
+    what = f"said nothing for {SILENCE:g} s" if isinstance(error, TimeoutError) else "has gone"
+    return TransferError(f"{server} {what}. Nothing was written; try again once it is back.")
+
+
+def ended(server: str, ending: int, cache_path: Path, group: Address | None) -> Exception:
+    """For a request that the server has ended."""
+    if ending == Ending.OTHER_PACK:
+        return InputError(
+            f"{cache_path} is from another pack. {server} serves only the caches that "
+            "were packed with its plan."
+        )
+    blocked = "A firewall or NAT may block UDP from the server to this machine."
+    if group:
+        blocked = (
+            f"The network may block multicast to {spelled(group)}. Allow it, or serve "
+            "without --group."
+        )
+    causes: dict[int, str] = {
+        Ending.BUSY: "has as many requests as it takes, in all or from this user. Try later.",
+        Ending.UNHEARD: f"answers, but none of its datagrams arrives. {blocked}",
+        Ending.SILENT: f"dropped this listener, which was stalled or heard nothing. {blocked}",
+        Ending.LOSSY: "dropped this listener, which lost nearly all datagrams. Serve with a "
+        "smaller --datagram, or a lower --link-rate.",
+        Ending.CHANGED: "no longer has this file as it was packed. Restore its library.",
+        Ending.NO_ROOM: "could not prepare the broadcast. Its own messages say why.",
+        Ending.STOPPING: "stopped before the file was sent. Try again once it is back.",
+    }
+    return TransferError(f"{server} {causes.get(ending, 'ended the request unserved.')}")
