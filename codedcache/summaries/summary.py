@@ -224,7 +224,7 @@ def _serve(result: ServeResult) -> Blocks:
     gain = "" if result.gain is None else f", a gain of {result.gain:.2f} times"
     rows = [
         ("broadcasts", result.measured_bits, f"their own length{gain}"),
-        ("multicast", result.multicast_bits, "baseline: the same caches, best filled in hindsight"),
+        ("multicast", result.multicast_bits, "baseline: top files cached, others sent once"),
         ("sent", result.sent_bits, "the datagrams' payload, with repair and every copy"),
         ("on the link", result.link_bits, "with their headers"),
     ]

@@ -18,7 +18,7 @@ from delivery.stored.outputs import Outputs, through_link
 from delivery.stored.plan_file import Plan
 from placement.schemes.multicast import gain
 from sim.printable import printable
-from sim.queueing.hindsight import HindsightMulticast
+from sim.queueing.live_baseline import PlainMulticast
 from sim.results import ServeResult
 from sim.units import show_bytes, show_seconds
 
@@ -53,7 +53,7 @@ class ServerLog:
     ) -> None:
         self._plan, self._group, self._path, self._inputs = plan, settings.group, path, inputs
         self._talkative, self._ready = talkative, ready
-        self._multicast, self._totals = HindsightMulticast(plan), Counter[str]()
+        self._multicast, self._totals = PlainMulticast(plan), Counter[str]()
         self._file: TextIO | None = None
         self.address = ""
 
@@ -77,7 +77,7 @@ class ServerLog:
         requests = sorted(round.requests)
         multicast = self._multicast.add(file for _, file in requests)
         self._totals.update(rounds=1, requests=len(requests), served=round.served, bits=round.bits)
-        self._totals.update(sent_bits=round.sent_bits, link_bits=round.link_bits)
+        self._totals.update(sent_bits=round.sent_bits, link_bits=round.link_bits, plain=multicast)
         number = self._totals["rounds"]
         if self._file:
             demand = " ".join(
@@ -120,8 +120,8 @@ class ServerLog:
             served=totals["served"],
             rounds=totals["rounds"],
             measured_bits=totals["bits"],
-            multicast_bits=self._multicast.bits,
-            gain=gain(self._multicast.bits, totals["bits"]),
+            multicast_bits=totals["plain"],
+            gain=gain(totals["plain"], totals["bits"]),
             sent_bits=totals["sent_bits"],
             link_bits=totals["link_bits"],
             notes=() if self._group else (_COPIES,),
