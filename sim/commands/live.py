@@ -131,7 +131,8 @@ def _key(path: Path | None) -> bytes:
             data = file.read(_MOST_KEY + 1)
     except OSError as error:
         raise InputError(f"Cannot read --key {path}: {error.strerror}.") from None
-    if not _LEAST_KEY <= len(data) <= _MOST_KEY or not data.strip():
+    # Random bytes may happen to end in a little white space.
+    if not _LEAST_KEY <= len(data) <= _MOST_KEY or len(data.strip()) < _LEAST_KEY - 4:
         raise InputError(
             f"--key {path} must hold a secret of {_LEAST_KEY} to {_MOST_KEY:,} bytes. {_MAKE_A_KEY}"
         )
