@@ -57,16 +57,32 @@ class BlockSender:
 
 
 class BlockReceiver:
-    """`data` is the block, once enough of its datagrams have been taken."""
+    """`data` is the block, once enough of its datagrams have been taken. Repeats do not count."""
 
     def __init__(self, broadcast: int, block: int, size: int, payload: int) -> None:
         self._name, self._length = _NAME.pack(broadcast, block, size), HEADER + payload
+        self._size, self.count = size, -(-size // payload)
         self._decode = raptorq().Decoder.with_defaults(size, payload).decode
-        self.count = -(-size // payload)
+        self._packets: dict[bytes, bytes] = {}  # by their numbers
         self.data: bytes | None = None
+
+    @property
+    def taken(self) -> int:
+        return len(self._packets)
 
     def take(self, datagram: bytes) -> bool:
         """Whether the block is complete. Another shape would make the decoder panic."""
         if self.data is None and len(datagram) == self._length and datagram.startswith(self._name):
-            self.data = self._decode(datagram[_NAME.size - 1 :])
+            packets, number = self._packets, datagram[_NAME.size : HEADER]
+            if number not in packets:
+                packets[number] = packet = datagram[_NAME.size - 1 :]
+                if len(packets) >= self.count:
+                    self.data = self._decode(packet) if len(packets) > self.count else self._first()
         return self.data is not None
+
+    def _first(self) -> bytes | None:
+        """The first try. With no repair among the packets, they are the block."""
+        packets = self._packets
+        if int.from_bytes(max(packets)) < self.count:
+            return b"".join([packets[number][4:] for number in sorted(packets)])[: self._size]
+        return next(filter(None, map(self._decode, packets.values())), None)

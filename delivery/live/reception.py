@@ -44,7 +44,7 @@ class Reception:
         self.frame: Bytes | None = None
         self._layers: list[Bytes | None] = []
         self._missing: dict[int, int] = {}  # the bytes of each block that is needed and not whole
-        self._open: dict[int, tuple[BlockReceiver, set[bytes]]] = {}
+        self._open: dict[int, BlockReceiver] = {}
         self.sealed = self.heard = self.needed_bytes = self._whole_bytes = 0
 
     @property
@@ -53,7 +53,7 @@ class Reception:
 
     @property
     def bytes_at_hand(self) -> int:
-        begun = sum(len(seen) for _, seen in self._open.values()) * self._payload
+        begun = sum(block.taken for block in self._open.values()) * self._payload
         return min(self._whole_bytes + begun, self.needed_bytes)
 
     def begin(self, start: Start) -> None:
@@ -99,18 +99,17 @@ class Reception:
         """Now and then RaptorQ needs a datagram more than the block has."""
         if number not in self._missing:
             return 0
-        seen = len(self._open[number][1]) if number in self._open else 0
+        seen = self._open[number].taken if number in self._open else 0
         return max(-(-self._missing[number] // self._payload) - seen, 1)
 
     def _take(self, number: int, size: int, datagram: bytes) -> None:
         if number not in self._open:
             if len(self._open) == OPEN_BLOCKS:
                 return
-            self._open[number] = BlockReceiver(self._stream, number, size, self._payload), set()
-        receiver, seen = self._open[number]
-        seen.add(datagram[datagrams.HEADER - 3 : datagrams.HEADER])
+            self._open[number] = BlockReceiver(self._stream, number, size, self._payload)
+        receiver = self._open[number]
         if not receiver.take(datagram):
-            if len(seen) > 2 * receiver.count + 100:
+            if receiver.taken > 2 * receiver.count + 100:
                 raise DamagedError("a block cannot be put together")
             return
         del self._open[number], self._missing[number]
