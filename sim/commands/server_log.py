@@ -27,6 +27,8 @@ COLUMNS = (
     *("layers", "seconds", "unserved"),
 )
 _COPIES = "Without --group, each listener got its own copy. Coding saves only on a shared one."
+_NO_TTL = "--ttl has no effect without --group."
+_ALONE = "Each request went alone. Give --window a few seconds, so that they can share a broadcast."
 _WHY = {
     Ending.OTHER_PACK: "its cache is from another pack",
     Ending.NONSENSE: "it broke the protocol",
@@ -51,7 +53,7 @@ class ServerLog:
         talkative: bool,
         ready: Callable[[str], object] | None,
     ) -> None:
-        self._plan, self._group, self._path, self._inputs = plan, settings.group, path, inputs
+        self._plan, self._settings, self._path, self._inputs = plan, settings, path, inputs
         self._talkative, self._ready = talkative, ready
         self._multicast, self._totals = PlainMulticast(plan), Counter[str]()
         self._file: TextIO | None = None
@@ -112,10 +114,15 @@ class ServerLog:
         _say(f"Warning: {cause}")
 
     def result(self) -> ServeResult:
-        totals = self._totals
+        totals, group = self._totals, self._settings.group
+        applies = {
+            _COPIES: not group,
+            _NO_TTL: not group and self._settings.ttl > 1,
+            _ALONE: not self._settings.window and totals["requests"] == totals["rounds"] > 1,
+        }
         return ServeResult(
             address=self.address,
-            group=spelled(self._group) if self._group else None,
+            group=spelled(group) if group else None,
             requests=totals["requests"],
             served=totals["served"],
             rounds=totals["rounds"],
@@ -124,7 +131,7 @@ class ServerLog:
             gain=gain(totals["plain"], totals["bits"]),
             sent_bits=totals["sent_bits"],
             link_bits=totals["link_bits"],
-            notes=() if self._group else (_COPIES,),
+            notes=tuple(filter(applies.get, applies)),
         )
 
 

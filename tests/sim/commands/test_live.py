@@ -166,6 +166,17 @@ def test_an_existing_file_is_refused_before_the_server_is_asked(lab):
     assert lab.result.requests == 1
 
 
+def test_notes_name_a_missing_window_and_a_needless_ttl(lab):
+    with lab.serving(ttl=2):
+        lab.fetch(1, "a")
+        lab.fetch(2, "b")
+    assert [re.search(r"--\w+", note)[0] for note in lab.result.notes] == [
+        "--group",
+        "--ttl",
+        "--window",
+    ]
+
+
 def test_repeated_fetches_leave_no_socket_or_thread(lab):
     def in_use():
         return psutil.Process().num_fds(), threading.active_count()
