@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from codedcache.api.commands import KEYWORDS, REQUIRED
-from scenarios.sweeps.grid import AXES
 from sim.options import value_kinds as kinds
 from sim.options.definitions import Option
 
@@ -26,10 +25,14 @@ class _Source(str):
 
 def annotation_of(name: str, option: Option, swept: bool) -> str:
     one = option.kind.annotation
-    if swept and name in ("scheme", "code"):
+    if not swept:
+        return f"{one} | None"
+    from scenarios.sweeps.grid import AXES  # only here, so that `fetch` starts without the schemes
+
+    if name in ("scheme", "code"):
         one = "str | SchemeFunction | AnyCode" if name == "scheme" else one
         return f"{one} | Sequence[{one}] | None"
-    return "Swept" if swept and name in AXES else f"{one} | None"
+    return "Swept" if name in AXES else f"{one} | None"
 
 
 def documented(function: _Function) -> _Function:
