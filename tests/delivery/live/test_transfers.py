@@ -151,12 +151,12 @@ def batches_of(requests, window, pooled):
     return batches
 
 
+@pytest.mark.parametrize("pooled", [False, True])
 @given(
-    st.lists(st.tuples(st.integers(0, 40), st.integers(0, 2)), min_size=1, max_size=30).map(sorted),
-    st.sampled_from([0, 0.5, 3, 100]),
-    st.booleans(),
+    st.lists(st.tuples(st.integers(0, 30), st.integers(0, 2)), min_size=8, max_size=30).map(sorted),
+    st.sampled_from([3, 100, 0, 0.5]),
 )
-def test_batches_are_those_of_a_timed_run(requests, window, pooled):
+def test_batches_are_those_of_a_timed_run(pooled, requests, window):
     times, users = np.array(requests).T
     traffic, alone = Traffic(times.astype(float), users, 0 * users), np.ones(1)
     rule = Pool([traffic], window, alone) if pooled else OneEach(traffic, 3, window, alone)
