@@ -1,7 +1,9 @@
 """`serve` and `fetch` on loopback: their speed, their memory, and whether they leak."""
 
+import csv
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -53,7 +55,9 @@ def _served(size: int, *flags: object) -> Iterator[tuple[Path, psutil.Popen, str
         os.sync()
         inputs = folder / "pack", "--library", folder / "library", "--key", folder / "key"
         network = "--listen", "127.0.0.1:0", "--link-rate", "100Gbit/s"
-        with _started("serve", *inputs, *network, "--json", *flags) as server:
+        with _started(
+            "serve", *inputs, *network, "--log", folder / "log", "--json", *flags
+        ) as server:
             yield folder, server, server.stderr.readline().removeprefix("Listening on ").strip()
 
 
@@ -74,9 +78,13 @@ def _allocated_mb(process: psutil.Process) -> float:
 def _speed() -> Iterator[Row]:
     with _served(256 << 20, "--rounds", 3) as (folder, server, address):
         request = *_request(folder, address, 0), "--force"
-        seconds = sorted(command("fetch", *request).seconds for _ in range(3))[1]
+        whole = statistics.median(command("fetch", *request).seconds for _ in range(3))
         mbit = _totals(server)["measured_bits"] / 3 / 1e6
-    yield "one `fetch` on loopback, start to exit: Mbit/s of broadcast", mbit / seconds, ">=", 300
+        rows = csv.DictReader((folder / "log").read_text().splitlines())
+        sending = statistics.median(float(row["seconds"]) for row in rows)
+    label = "one listener on loopback: Mbit/s of broadcast"
+    yield f"{label}, from its encoding to its last block", mbit / sending, ">=", 300
+    yield f"{label}, from the start of `fetch` to its exit", mbit / whole, ">=", 300
 
 
 def _memory() -> Iterator[Row]:
