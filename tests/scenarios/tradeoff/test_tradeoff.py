@@ -120,8 +120,9 @@ def test_codes_are_optimal_known_or_beaten():
 
 
 def test_a_new_code_joins_the_envelope(monkeypatch):
+    monkeypatch.setattr(known, "SCHEMES", dict(known.SCHEMES))  # a copy, so that their order stays
     for name in ("tian-chen", "gomez-vilardebo"):
-        monkeypatch.delitem(known.SCHEMES, name)
+        del known.SCHEMES[name]
     result, found = standings(TianChen(), TianChen(), Wasteful())
     assert found == ["new and optimal", "new and optimal", "beaten"]
     assert [code.name for code in result.codes[:2]] == ["TianChen", "TianChen 2"]
