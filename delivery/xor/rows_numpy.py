@@ -55,7 +55,8 @@ def xor_rows(
     for length, chosen in _by_value(bits):
         whole, size = length >> 3, (length + 7) >> 3
         own = [source.only(chosen) for source in sources]
-        if len(own) == 1 and own[0].widths is None and size >= _WIDE_COPY:
+        # A very long copy by `_copied` would hold the GIL, and silence a server meanwhile.
+        if len(own) == 1 and own[0].widths is None and _WIDE_COPY <= size <= 1 << 22:
             way = _copied
         else:
             way = _row_by_row if size >= _WIDE else _in_blocks
