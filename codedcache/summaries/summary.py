@@ -175,7 +175,8 @@ def _sweep(result: SweepResult) -> Blocks:
         yield result.title
     rows = [[cell(point[name]) for name in columns] for point in points]
     yield Table([columns, *rows], has_header=True, indent="")
-    yield "gain: what plain multicast sends, over what the design sends after rounding to bits"
+    counted_as = "with repair" if "lossless_gain" in columns else "after rounding to bits"
+    yield f"gain: what plain multicast sends, over what the design sends {counted_as}"
     if "coding_gain" in columns:
         yield "coding_gain: the same for the best of all uncoded choices"
     if any(point.get("given_demands") for point in points):
