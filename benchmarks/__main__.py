@@ -18,6 +18,8 @@ NAMES = (
     "trace_count",
     "online",
     "lossy",
+    "loopback",
+    "lan",
     "explorer",
     "parallel",
 )

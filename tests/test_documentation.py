@@ -48,7 +48,8 @@ def test_examples(page, tmp_path, monkeypatch):
     if page.name not in ("README.md", "own-scheme.md"):  # loading it takes most of a short command
         monkeypatch.setenv("CODEDCACHE_KERNEL", "numpy")
     with socket.create_server(("127.0.0.1", 0)) as free:
-        text = page.read_text(encoding="utf-8").replace("8786", str(free.getsockname()[1]))
+        port = str(free.getsockname()[1])
+    text = re.sub(r"8786|(?<=127\.0\.0\.1:)7400", port, page.read_text("utf-8"))
     names = {}  # a page's Python examples go on from each other
     with ExitStack() as background:
         for name, kind, body in BLOCK.findall(text):
