@@ -4,13 +4,16 @@ BIN := .venv/bin
 # Many tests start the command, which is quicker from cached bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run test test-docs test-browser test-network lint stubs bench wheel
+.PHONY: run test test-slow test-docs test-browser test-network lint stubs bench wheel
 
 run: .venv/has-base
 	@$(BIN)/codedcache simulate
 
 test: .venv/has-test
-	$(PYTEST) -m "not (docs or browser or network)"
+	$(PYTEST) -m "not (slow or docs or browser or network)"
+
+test-slow: .venv/has-test
+	$(PYTEST) -m slow
 
 test-docs: .venv/has-test
 	$(PYTEST) -m docs

@@ -196,6 +196,7 @@ def test_a_changed_plan_is_caught(version_1, tmp_path):
                 )
 
 
+@pytest.mark.slow
 def test_seeded_fuzzing_with_valid_checksums(tmp_path, kernel):
     rng, seeds = random.Random(0), list(fuzz_formats.seeds(tmp_path))
     assert all(fuzz_formats.exercise(seed, tmp_path) for seed in seeds)

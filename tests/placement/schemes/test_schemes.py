@@ -166,6 +166,7 @@ def larger_systems(draw):
     return replace(problem, sizes=sizes / sizes.mean())
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(larger_systems(), st.sampled_from([None, None, 2, 8, 70]))
 def test_optimal_never_loses_under_the_same_flags(problem, limit):

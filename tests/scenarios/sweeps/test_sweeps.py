@@ -90,6 +90,7 @@ def test_a_killed_sweep_resumes(one_job, tmp_path, monkeypatch):
     assert contents(tmp_path) == contents(one_job)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(one_job, tmp_path):
     from distributed import LocalCluster
 
@@ -198,6 +199,7 @@ def test_scenario_paths_are_relative_to_the_file_and_keys_are_checked(tmp_path):
             codedcache.run(scenario)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(example_names()) - {"a-million-users"}))
 def test_shipped_scenarios(name, tmp_path):
     result = codedcache.run(name, rounds=4, out=tmp_path)

@@ -190,6 +190,7 @@ def test_a_code_beside_the_curves(tmp_path):
     assert again.notes[-1].startswith("Reused 3 of 4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("users", "cache", "packets", "most"),
     [

@@ -71,6 +71,7 @@ def test_a_quick_search_shows_none(monkeypatch):
     assert not screen.getvalue()
 
 
+@pytest.mark.slow
 def test_large_files_are_told_of_a_limit_that_keeps_its_promise():
     result = codedcache.place(file_size="1GiB", **LARGE)
     (note,) = result.notes
@@ -83,6 +84,7 @@ def test_large_files_are_told_of_a_limit_that_keeps_its_promise():
     assert not wider.notes
 
 
+@pytest.mark.slow
 def test_small_files_and_few_users_are_not():
     assert not codedcache.place(file_size="64KiB", **LARGE).notes
     assert not codedcache.place(file_size="1GiB", **LARGE | {"users": 8}).notes

@@ -74,6 +74,7 @@ def test_a_flipped_bit_of_a_merged_broadcast_fails_the_verdict(monkeypatch):
     assert result.checks == Checks(False, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "published"),
     [

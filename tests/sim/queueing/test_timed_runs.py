@@ -12,6 +12,7 @@ from sim.workload.arrivals import cache_of
 ONE_SECOND = {"users": 1, "files": 1, "cache": 0, "file_size": 1, "link_rate": 8}
 
 
+@pytest.mark.slow
 def test_m_d_1_mean_time():
     """Pollaczek and Khinchine: 1 + 0.6/(2·(1 − 0.6)) = 1.75 s."""
     result = codedcache.simulate(**ONE_SECOND, arrival_rate=0.6, window=0, rounds=100_000)
