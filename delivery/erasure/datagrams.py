@@ -11,7 +11,12 @@ from placement.errors import InputError
 
 _NAME = struct.Struct("<IIIx")
 HEADER = _NAME.size + 3
-LEAST_PAYLOAD, MOST_PAYLOAD = 64, 65_000  # and a multiple of 8, as RaptorQ aligns its symbols
+LEAST_PAYLOAD, MOST_PAYLOAD = 64, 65_000
+
+
+def is_payload(size: int) -> bool:
+    """RaptorQ aligns its symbols to 8 bytes."""
+    return size % 8 == 0 and LEAST_PAYLOAD <= size <= MOST_PAYLOAD
 
 
 def raptorq() -> Any:

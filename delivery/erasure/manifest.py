@@ -29,6 +29,11 @@ class Block(NamedTuple):
     stop: int
 
 
+def most_block_bytes(datagram: int) -> int:
+    """The limit on any block, the manifest included."""
+    return min(MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS * datagram)
+
+
 def block_bytes(datagram: int, loss: float) -> int:
     """The largest block. Under heavy loss it is smaller, so that its repair fits in memory."""
     return datagram * max(

@@ -5,7 +5,7 @@ import numpy as np
 from delivery.buffers import Allocate, Bytes
 from delivery.erasure import datagrams
 from delivery.erasure.datagrams import BlockReceiver
-from delivery.erasure.manifest import MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS, Manifest
+from delivery.erasure.manifest import Manifest, most_block_bytes
 from delivery.live.connection import ProtocolError
 from delivery.live.messages import (
     LEAST_BLOCK,
@@ -33,7 +33,7 @@ class Reception:
 
     def __init__(self, cache: CacheFile, key: bytes, welcome: Welcome, allocate: Allocate) -> None:
         payload = welcome.payload
-        if payload % 8 or not datagrams.LEAST_PAYLOAD <= payload <= datagrams.MOST_PAYLOAD:
+        if not datagrams.is_payload(payload):
             raise ProtocolError
         self._cache, self._allocate, self._payload = cache, allocate, payload
         self._fits = datagram_seal(key, welcome.run).fits
@@ -57,7 +57,7 @@ class Reception:
         return min(self._whole_bytes + begun, self.needed_bytes)
 
     def begin(self, start: Start) -> None:
-        if self._start or not 0 < start.manifest_bytes <= self._most_block:
+        if self._start or not 0 < start.manifest_bytes <= most_block_bytes(self._payload):
             raise ProtocolError
         self._start, self._stream, self._answered = start, start.stream, 0
         self._missing = {0: start.manifest_bytes}
@@ -83,10 +83,6 @@ class Reception:
         assert self._manifest is not None and self.frame is not None
         self._manifest.fill(self.frame, self._layers)
         self._layers = []
-
-    @property
-    def _most_block(self) -> int:
-        return min(MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS * self._payload)
 
     def _answer(self, mark: Mark) -> Report | None:
         if mark.number <= self._answered:
@@ -129,7 +125,7 @@ class Reception:
         most_messages = min(passes * int(layout.messages.sum()), MAX_TABLE)
         most_bytes = min(passes * layout.users, MAX_REQUESTS) * int(layout.file_bytes.max())
         manifest = Manifest.of_bytes(listed, most_messages, most_bytes, LEAST_BLOCK * self._payload)
-        if manifest.largest > self._most_block:
+        if manifest.largest > most_block_bytes(self._payload):
             raise DamagedError("its manifest is past the limits")
         needed = int.from_bytes(self._start.layers, "little")
         self.frame = manifest.empty_frame(self._allocate)

@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from delivery.erasure.layers import layers_for
-from delivery.erasure.manifest import MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS, Manifest
+from delivery.erasure.manifest import Manifest, most_block_bytes
 from delivery.live.door import Door, Peer, Settings
 from delivery.live.link import Link, Route
 from delivery.live.messages import LEAST_BLOCK, MAX_CONNECTIONS, Address, Ending, spelled
@@ -143,7 +143,7 @@ class Server:
         header = frame[: outline.header].tobytes()
         manifest = Manifest(header, outline.bits, layer_of, payload * max(int(count), LEAST_BLOCK))
         listed = manifest.to_bytes()
-        if len(listed) > min(MAX_BLOCK_BYTES, MAX_BLOCK_DATAGRAMS * payload):
+        if len(listed) > most_block_bytes(payload):
             raise LimitError("A broadcast has too many messages to list. Pack with --max-subfiles.")
         own = {peer: needs[peer.user] for peer in peers}
         return Parcel(manifest, listed, manifest.cut(frame, self._scratch), own)

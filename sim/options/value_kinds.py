@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from delivery.erasure.datagrams import LEAST_PAYLOAD, MOST_PAYLOAD, is_payload
 from placement.errors import InputError, LimitError
 from placement.limits import MAX_CROWD, MAX_EFFORT, MAX_FILES
 from sim import units
@@ -170,8 +171,9 @@ def _burst(flag: str, value: object) -> float:
 
 
 def datagram_size(flag: str, value: object) -> int:
-    if (size := units.file_size(flag, value)) % 8 or not 64 <= size <= 65_000:
-        raise units.refuse(flag, value, "a multiple of 8 bytes, from 64B to 65000B")
+    if not is_payload(size := units.file_size(flag, value)):
+        wanted = f"a multiple of 8 bytes, from {LEAST_PAYLOAD}B to {MOST_PAYLOAD}B"
+        raise units.refuse(flag, value, wanted)
     return size
 
 
