@@ -9,7 +9,6 @@ import numpy as np
 
 from placement.model import Ints
 from placement.online.overhearing import half_lives
-from placement.online.scores import Scores
 from placement.online.two_tiers import Cut, Policy, TwoTiers
 from placement.rates.work import tracked
 
@@ -47,8 +46,7 @@ class _Trial:
         self.sent = cache(self._sent)
 
     def _sent(self, array: tuple[int, int], policy: Policy) -> Ints:
-        scores = Scores(len(self._bits), policy.half_life, self._before)
-        caches = TwoTiers(Cut(*array, self._bits), self._room, policy, scores)
+        caches = TwoTiers.after(self._before, Cut(*array, self._bits), self._room, policy)
         return np.array([caches.serve(*batch) for batch in self._batches])
 
     def total(self, array: tuple[int, int], policy: Policy) -> int:

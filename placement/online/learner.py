@@ -12,8 +12,7 @@ import numpy as np
 
 from placement.model import Floats, Ints
 from placement.online.choice import Batch, Choice
-from placement.online.scores import Scores
-from placement.online.two_tiers import Cut, Policy, TwoTiers
+from placement.online.two_tiers import Cut, TwoTiers
 
 _LOOKS = 128  # at the shadows, in as many requests as the past has
 _DRAG = 0.005  # the part of the bits that a shadow must save to keep its lead
@@ -44,12 +43,8 @@ class Learner:
 
     def __init__(self, bits: Ints, room: int, past: Ints, choice: Choice) -> None:
         self.cut = Cut(choice.columns, choice.level, bits)
-
-        def caches(policy: Policy) -> TwoTiers:
-            return TwoTiers(self.cut, room, policy, Scores(len(bits), policy.half_life, past))
-
-        self.tiers = caches(choice.first)
-        self._shadows = {policy: caches(policy) for policy in choice.policies}
+        self.tiers = TwoTiers.after(past, self.cut, room, choice.first)
+        self._shadows = {one: TwoTiers.after(past, self.cut, room, one) for one in choice.policies}
         self._leads = {policy: _Lead() for policy in choice.policies}
         self._interval = math.ceil(len(past) / _LOOKS)
         self._bits = np.ascontiguousarray(bits).data

@@ -7,7 +7,7 @@ ever gives up bytes, or takes them from a file that was just sent whole.
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -88,6 +88,11 @@ class TwoTiers:
         self.heard: set[int] = set()
         self.wants: set[tuple[int, int]] = set()
         self.moved = self._take(scores.best_first())
+
+    @classmethod
+    def after(cls, past: Ints, cut: Cut, room: int, policy: Policy) -> Self:
+        """Caches that have seen these requests."""
+        return cls(cut, room, policy, Scores(len(cut.bits), policy.half_life, past))
 
     def follow(self, policy: Policy, scores: Scores) -> None:
         """Files stay where they are, until broadcasts bring better ones."""

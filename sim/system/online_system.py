@@ -9,7 +9,7 @@ from placement.arrays.families import named_array
 from placement.model import MERGED, Ints, Placement
 from placement.online.choice import Batch, Choice, choose
 from placement.online.learner import Learner
-from placement.online.two_tiers import TwoTiers
+from placement.online.two_tiers import Cut, TwoTiers
 from placement.rates.shared_columns import runs_of
 from placement.search.user_groups import Design
 from sim.options.definitions import RunOptions
@@ -37,7 +37,8 @@ class OnlineSystem(System):
     @cached_property
     def design(self) -> Design:
         columns, level = self.choice.columns, self.choice.level
-        placement = self._shares(self.learner().tiers)
+        cut, policy = Cut(columns, level, self._bits), self.choice.first
+        placement = self._shares(TwoTiers.after(self._past.files, cut, self.budget_bits, policy))
         if columns == 1:
             placement = Placement(placement.rows[:, ::2], placement.row_of)
         else:
