@@ -181,6 +181,7 @@ def sketch_of_code(code: CheckedCode, packets: Packets, demand: Ints) -> Sketch:
         if xor:
             sketch.messages.append(Sent(xor, int(lengths[i]), 0, senders[i], bool(formed[i])))
     on_air, index_of = listed.part(formed), (np.cumsum(lengths > 0) - 1)[formed]
+    has_bits = lengths[formed] > 0
     for user, file in enumerate(demand.tolist()):
         items = xors(code.readable(user))
         sketch.caches.append([item for item in items if item])
@@ -190,7 +191,7 @@ def sketch_of_code(code: CheckedCode, packets: Packets, demand: Ints) -> Sketch:
         for number, heard, held in zip(
             packets.of_file(file), recipe.messages.terms(), recipe.cached.terms(), strict=True
         ):
-            messages = {int(index_of[i]): times for i, times in heard if lengths[formed][i]}
+            messages = {int(index_of[i]): times for i, times in heard if has_bits[i]}
             cached = [(items[i], times) for i, times in held if items[i]]
             factors = (*messages.values(), *(times for _, times in cached))
             way = Way(user, part(number), (*messages,), tuple(item for item, _ in cached), factors)
