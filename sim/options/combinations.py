@@ -1,0 +1,66 @@
+"""Which options exclude each other, and which need another."""
+
+_DESIGN = ("placement", "array", "group_size", "max_subfiles")
+#: Two options, and why they cannot both be given.
+CONFLICTS = [
+    ("popularity", "trace", "both give the popularity"),
+    ("popularity", "zipf", "both give the popularity"),
+    ("trace", "zipf", "both give the popularity"),
+    ("library", "size_spread", "both give the file sizes"),
+    ("size_column", "library", "both give the file sizes"),
+    ("size_column", "file_size", "both give the file sizes"),
+    ("size_column", "size_spread", "both give the file sizes"),
+    ("placement", "scheme", "both give the placement"),
+    ("placement", "max_subfiles", "both give the placement"),
+    ("placement", "planned_activity", "both give the placement"),
+    ("placement", "array", "both give the placement"),
+    ("array", "group_size", "both say who is served together"),
+    ("exhaustive", "arrival_rate", "both give the demands"),
+    ("exhaustive", "replay", "both give the demands"),
+    *(
+        ("demands", other, "both give the demands")
+        for other in ("exhaustive", "arrival_rate", "replay")
+    ),
+    *(
+        ("code", other, "both give the design")
+        for other in (*_DESIGN, "scheme", "delivery", "cache", "packets", "planned_activity")
+    ),
+    *(("packets", other, "both say how files are cut") for other in _DESIGN),
+    *(
+        ("online", other, "both give the design")
+        for other in ("placement", "array", "group_size", "packets", "code", "planned_activity")
+    ),
+    *(
+        (loss, other, f"cannot be combined: {why}")
+        for loss in ("loss", "user_losses")
+        for other, why in (
+            ("exhaustive", "losses are drawn"),
+            ("online", "caches that learn must all hear the same"),
+        )
+    ),
+    ("user_caches", "cache", "both give the cache size"),
+    *(
+        ("user_caches", other, "cannot be combined: timed runs need equal caches")
+        for other in ("arrival_rate", "replay")
+    ),
+]
+#: An option, and those of which it needs one.
+NEEDS = {
+    "item_column": ("popularity", "trace"),
+    "count_column": ("popularity", "trace"),
+    "size_column": ("popularity", "trace"),
+    "strip_query": ("popularity", "trace"),
+    "only_successful": ("trace",),
+    "skip_missing": ("library",),
+    "time_unit": ("trace",),
+    "log_format": ("trace",),
+    "user_column": ("trace",),
+    "time_column": ("trace",),
+    "user_caches": ("packets",),
+    "replay": ("trace",),
+    "train": ("replay",),
+    "burst": ("loss", "user_losses"),
+    "datagram": ("loss", "user_losses"),
+    "online": ("arrival_rate", "replay"),
+    "window": ("arrival_rate", "replay"),
+}
