@@ -3,26 +3,15 @@
 import importlib
 import sys
 
-NAMES = (
-    "jobs",
-    "coding",
-    "cliffs",
-    "arrays",
-    "linear",
-    "tradeoff",
-    "optimisers",
-    "scaling",
-    "crowds",
-    "waits",
-    "stored_files",
-    "trace_count",
-    "online",
-    "lossy",
-    "loopback",
-    "lan",
-    "explorer",
-    "parallel",
-)
+#: The benchmarks in each folder.
+FOLDERS = {
+    "rounds": ("coding", "cliffs", "arrays", "linear", "lossy"),
+    "searches": ("optimisers", "tradeoff", "crowds", "waits"),
+    "commands": ("jobs", "scaling", "parallel", "stored_files", "explorer"),
+    "logs": ("trace_count", "online"),
+    "network": ("loopback", "lan"),
+}
+_FOLDER_OF = {name: folder for folder, names in FOLDERS.items() for name in names}
 
 
 def _line(what: str, value: float, relation: str, target: float) -> str:
@@ -35,6 +24,6 @@ def _line(what: str, value: float, relation: str, target: float) -> str:
 
 if __name__ == "__main__":
     print("| what | measured | target | met |\n|---|---|---|---|")
-    for name in sys.argv[1:] or NAMES:
-        for row in importlib.import_module(f"benchmarks.{name}").measure():
+    for name in sys.argv[1:] or _FOLDER_OF:
+        for row in importlib.import_module(f"benchmarks.{_FOLDER_OF[name]}.{name}").measure():
             print(_line(*row), flush=True)

@@ -5,9 +5,9 @@ import json
 import pytest
 
 import codedcache
-from benchmarks import lan
-from benchmarks.loopback import pack_in
-from benchmarks.namespaces import NotPermitted, bridged, finished
+from benchmarks.network import lan
+from benchmarks.network.loopback import pack_in
+from benchmarks.network.namespaces import NotPermitted, bridged, finished
 
 pytestmark = pytest.mark.network
 SIZE, SYSTEM = 4 << 20, {"users": 6, "cache": 2, "zipf": 0, "scheme": "symmetric"}

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.harness import Row
-from benchmarks.loopback import COMMAND, pack_in
-from benchmarks.namespaces import SERVER, Host, Lan, NotPermitted, bridged, finished
+from benchmarks.network.loopback import COMMAND, pack_in
+from benchmarks.network.namespaces import SERVER, Host, Lan, NotPermitted, bridged, finished
 
 GROUP = "239.255.74.1:7401"
 _LOADED = """

@@ -1,0 +1,1 @@
+"""Whole commands, as a user meets them."""

@@ -1,0 +1,1 @@
+"""Request logs: reading and replaying them, and what caches that learn gain."""

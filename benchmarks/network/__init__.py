@@ -1,0 +1,1 @@
+"""`serve` and `fetch`. `namespaces` builds the hosts for `lan`, and for the tests."""
