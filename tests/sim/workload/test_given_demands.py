@@ -6,10 +6,10 @@ import pytest
 
 import codedcache
 from placement.errors import InputError
-from sim.doubts import Doubt
 from sim.options.definitions import RunOptions
 from sim.system.from_options import build_system
 from sim.workload.given_demands import read_demands
+from tests.doubts import doubts
 
 ROUNDS = [[3, 1, 0], [2, 2, 1]]
 FROM_ZERO = [[2, 0, -1], [1, 1, 0]]
@@ -32,10 +32,6 @@ def options(tmp_path):
 def saved(rows, **how):
     np.savetxt(text := io.StringIO(), rows, **how)
     return text.getvalue()
-
-
-def doubts(system):
-    return [note for note in system.notes if isinstance(note, Doubt)]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import codedcache
 from codedcache.summaries.summary import summary
-from sim.doubts import Doubt
+from tests.doubts import doubts
 
 
 @pytest.fixture
@@ -15,10 +15,6 @@ def log(tmp_path):
         return path
 
     return log
-
-
-def doubts(result):
-    return [note for note in result.notes if isinstance(note, Doubt)]
 
 
 def replay(trace, **flags):

@@ -6,13 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.doubts import Doubt
 from sim.readers.tables.ranges import MARK, byte_range, range_bytes
 from sim.readers.trace import count_trace, read_requests
-
-
-def doubts(read):
-    return [note for note in read.notes if isinstance(note, Doubt)]
+from tests.doubts import doubts
 
 
 def records(*rows):

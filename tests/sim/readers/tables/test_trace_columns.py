@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.doubts import Doubt
 from sim.readers.popularity import read_popularity
 from sim.readers.trace import count_trace, read_requests
+from tests.doubts import doubts
 from tests.sim.readers.text.test_file_forms import workbook
 
 
@@ -112,10 +112,6 @@ def test_a_cell_of_several_lines_is_reported(write):
     counts = count_trace(write('t,item,agent\n1,a,"open\n2,b,x\n3,b,shut"\n'))
     assert counts.names == ("a",)
     assert "runs over 3 lines" in counts.notes[-1]
-
-
-def doubts(read):
-    return [note for note in read.notes if isinstance(note, Doubt)]
 
 
 @pytest.mark.parametrize(
