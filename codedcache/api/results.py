@@ -10,6 +10,7 @@ from scenarios.plots.drawing import Draw, make_figure
 from sim import results
 from sim.explain import result
 from sim.options.value_kinds import check_names
+from sim.result_base import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,12 +33,12 @@ class _Shown:
         from codedcache.summaries.summary import summary
         from sim.printable import printable
 
-        return printable(summary(cast(results.Result, self)))
+        return printable(summary(cast(Result, self)))
 
     def _repr_html_(self) -> str:
         from codedcache.summaries.notebook import as_html
 
-        return as_html(cast(results.Result, self))
+        return as_html(cast(Result, self))
 
 
 def _brief(value: object) -> str:

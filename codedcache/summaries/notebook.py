@@ -7,7 +7,7 @@ from dataclasses import fields
 from codedcache.summaries.summary import with_notes
 from codedcache.summaries.text import Table
 from sim.printable import printable
-from sim.results import Result
+from sim.result_base import Result
 
 _MAX_ROWS = 100
 _CELL = 'style="text-align:left;padding:0.2em 0.7em"'

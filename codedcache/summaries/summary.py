@@ -10,13 +10,13 @@ from placement.bounds.registry import applies_to
 from scenarios.plots.sweep_plot import as_shown
 from sim.doubts import Doubt
 from sim.explain.piece_names import TO_ASCII
+from sim.result_base import Result
 from sim.results import (
     ArrayResult,
     BoundsResult,
     BroadcastResult,
     DecodeResult,
     ReproduceResult,
-    Result,
     ServeResult,
     SweepResult,
     VerifyResult,

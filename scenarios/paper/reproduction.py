@@ -16,7 +16,8 @@ from scenarios.sweeps.point import Row
 from sim.commands.simulate import Progress
 from sim.machine.workers import Workers
 from sim.options.definitions import SystemOptions
-from sim.results import FrozenMap, ReproduceResult
+from sim.result_base import FrozenMap
+from sim.results import ReproduceResult
 from sim.system.description import bounds_of, describe
 from sim.system.from_options import build_system
 from sim.version import VERSION

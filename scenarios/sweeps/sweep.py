@@ -30,7 +30,8 @@ from sim.machine.workers import Workers
 from sim.options.definitions import RunOptions
 from sim.options.ignored_flags import no_effect, unused_flags
 from sim.options.value_kinds import nearest
-from sim.results import FrozenMap, SweepResult
+from sim.result_base import FrozenMap
+from sim.results import SweepResult
 from sim.system.packet_systems import SAMPLED, code_notes, other_model
 from sim.version import VERSION
 from sim.workload.pipes import saved_pipes

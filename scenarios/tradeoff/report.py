@@ -28,7 +28,8 @@ from scenarios.tradeoff.result import (
 )
 from sim import units
 from sim.doubts import Doubt
-from sim.results import FrozenMap, VerifyResult
+from sim.result_base import FrozenMap
+from sim.results import VerifyResult
 from sim.system.packet_systems import other_model
 from sim.version import VERSION
 from sim.workload.demands import MAX_EXHAUSTIVE

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Literal
 
 from placement.tradeoff.known import CONVERSES
-from sim.results import Result
+from sim.result_base import Result
 
 ENTROPY = "entropy"
 Evidence = Literal["bytes", "duals", "formula"]

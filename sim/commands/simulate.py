@@ -19,7 +19,8 @@ from sim.machine.workers import Workers
 from sim.options.definitions import RunOptions
 from sim.queueing.baselines import Comparison, Figures
 from sim.queueing.link import Link
-from sim.results import Checks, FrozenMap, Learning, SimulationResult, Verdict
+from sim.result_base import FrozenMap
+from sim.results import Checks, Learning, SimulationResult, Verdict
 from sim.rounds import capacity
 from sim.rounds.lossy import LossyLink
 from sim.rounds.lossy_timed import LossyTimedRun

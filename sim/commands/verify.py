@@ -13,7 +13,8 @@ from placement.model import Floats, Ints, demand_type
 from placement.schemes.multicast import gain
 from sim import units
 from sim.blueprints.codes import CodeBlueprint
-from sim.results import Counterexample, FrozenMap, VerifyResult
+from sim.result_base import FrozenMap
+from sim.results import Counterexample, VerifyResult
 from sim.rounds import capacity
 from sim.rounds.network import Network
 from sim.system.packet_systems import CodeSystem

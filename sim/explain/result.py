@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from sim.results import Result
+from sim.result_base import Result
 
 #: The names of the pieces that are XORed. Over a larger field, one may have a factor, as in 2·A₁.
 Names = tuple[str, ...]

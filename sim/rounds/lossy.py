@@ -18,7 +18,8 @@ from sim.lossy.channel import Channel
 from sim.lossy.listener import Listener
 from sim.lossy.sender import Job, Sender, each_file_once
 from sim.options.definitions import RunOptions
-from sim.results import FrozenMap, Loss
+from sim.result_base import FrozenMap
+from sim.results import Loss
 from sim.rounds.network import Network, Records
 from sim.rounds.same_rounds import SameRounds
 from sim.seeds import Stream, generator

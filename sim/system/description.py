@@ -14,15 +14,8 @@ from placement.model import Placement, run_ends
 from placement.schemes.multicast import gain
 from placement.subfiles import row_subfiles, subfile_bounds, subfile_summary
 from sim.options.ignored_flags import no_effect
-from sim.results import (
-    ARRAY_SHARES,
-    ArrayInfo,
-    BoundsResult,
-    FileGroup,
-    FrozenMap,
-    PlaceResult,
-    TopFile,
-)
+from sim.result_base import FrozenMap
+from sim.results import ARRAY_SHARES, ArrayInfo, BoundsResult, FileGroup, PlaceResult, TopFile
 from sim.system.designed import System
 from sim.system.packet_systems import other_model
 from sim.version import VERSION
