@@ -194,10 +194,8 @@ class Simulation:
             coding = gain(least, sent["design"]) if options.timed else None
         if options.no_bytes:
             checks, verdict = Checks(None, None, None), "unchecked"
-        placed = describe(
-            self._system,
-            [*self.warnings, *self._activity_note(), *[_OVERLOADED] * bool(compared.overloaded)],
-        )
+        notes = [*self.warnings, *self._activity_note(), *[_OVERLOADED] * bool(compared.overloaded)]
+        placed = describe(self._system, [*notes, *(self._lossy.doubts() if self._lossy else [])])
         unit = self._system.mean_bits
         low, high = tally.interval()
         means = dict(tally.running_mean) | {tally.rounds: tally.mean()}

@@ -86,14 +86,19 @@ class Sender:
             return None
         return sum(times * datagrams_sent(*block)[0] for block, times in self._blocks.items())
 
+    def deviation(self) -> float:
+        """The standard deviation of the datagrams. Runs of L scale a variance by under 2L."""
+        variance = sum(times * datagrams_sent(*block)[1] for block, times in self._blocks.items())
+        burst = self.channel.burst
+        return math.sqrt(max(variance, 0) * (1 if burst is None else 2 * burst))
+
     def agrees(self) -> bool | None:
         """A few blocks have a long tail, and RaptorQ now and then needs a datagram more."""
         expected, worst = self.expected_datagrams(), float(self.channel.losses.max())
         if expected is None:
             return None
-        variance = sum(times * datagrams_sent(*block)[1] for block, times in self._blocks.items())
         tail = -10 / math.log(worst) if worst else 0.0
-        margin = _STANDARD_ERRORS * math.sqrt(max(variance, 0)) + tail + 1e-9 * expected
+        margin = _STANDARD_ERRORS * self.deviation() + tail + 1e-9 * expected
         extra = 0.02 * self._blocks.total() / (1 - worst) * (worst > 0)
         return -margin <= self.datagrams - expected <= margin + extra
 

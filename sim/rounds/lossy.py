@@ -1,5 +1,6 @@
 """Rounds over a lossy link: the design's on real bytes, the uncoded ones on paper."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -14,6 +15,7 @@ from delivery.seam import Demands, Outline
 from placement.errors import DamagedError
 from placement.schemes.multicast import gain
 from sim.blueprints.blueprint import Blueprint
+from sim.doubts import Doubt
 from sim.lossy.channel import Channel
 from sim.lossy.listener import Listener
 from sim.lossy.sender import Job, Sender, each_file_once
@@ -28,6 +30,7 @@ from sim.workload.demands import Rounds
 
 SIDES = ("design", "multicast", "overheard", "lru", "no_xor", "unicast")
 _SPARE = 20  # arrivals past a block's length, after which a user has failed
+_DEVIATIONS = 3.0  # within which two sides differ by chance
 
 
 class LossyLink:
@@ -106,6 +109,20 @@ class LossyLink:
             sent_bits=FrozenMap({side: one.sent_bits for side, one in self._senders.items()}),
             lossless_gain=gain(min(others), design.bits),
         )
+
+    def doubts(self) -> list[Doubt]:
+        """Each side draws its own losses, so even two equal ones differ."""
+        design, *others = self._senders.values()
+        rival = min(others, key=lambda sender: sender.datagrams)
+        chance = _DEVIATIONS * math.hypot(design.deviation(), rival.deviation())
+        if not 0 < abs(design.datagrams - rival.datagrams) <= chance:
+            return []
+        return [
+            Doubt(
+                "The drawn losses alone could explain this difference, so it shows no gain and no "
+                "loss. More --rounds or larger files can tell."
+            )
+        ]
 
     def _cache_bits(self) -> int:
         if self._network is None:

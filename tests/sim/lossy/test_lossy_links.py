@@ -75,6 +75,20 @@ def test_plain_multicast_gets_the_same_care():
     assert result.gain == approx(1, abs=0.005)
 
 
+@pytest.mark.parametrize(
+    "more", [{}, {"burst": 5}, {"arrival_rate": 1, "window": 1, "delivery": "merged"}], ids=str
+)
+def test_a_gain_that_chance_explains_gets_a_warning(more):
+    flags = TEN | {"delivery": "trimmed", "file_size": "30kB", "loss": 0.5, "no_bytes": True}
+    plain = flags | {"scheme": "most-popular", "rounds": 5} | more
+    runs = [codedcache.simulate(**plain, seed=seed) for seed in range(8)]
+    assert max(run.gain for run in runs) > 1.005  # though it is plain multicast itself
+    for run in runs:
+        assert ("Warning: The drawn losses" in str(run)) == ((run.coding_gain or run.gain) != 1)
+    coded = codedcache.simulate(**flags | more | {"files": 100, "cache": 20}, rounds=50)
+    assert coded.gain > 1.3 and "drawn losses" not in str(coded)
+
+
 def test_many_users_share_a_few_layers():
     flags = {"users": 300, "files": 300, "zipf": 0, "cache": 0, "delivery": "merged", "rounds": 2}
     result = codedcache.simulate(**flags, group_size=1, user_losses="0.9,0", no_bytes=True)
