@@ -149,7 +149,10 @@ def test_progress_on_a_terminal_and_a_clean_end_on_ctrl_c(tmp_path, jobs):
         while b"/100000000" not in shown:
             shown += os.read(screen, 4096)
         os.killpg(child.pid, signal.SIGINT)
-        assert child.wait(30) == 130
+        try:
+            assert child.wait(30) == 130
+        finally:
+            child.kill()
     while b"Stopped." not in shown:
         shown += os.read(screen, 4096)
     assert b"Traceback" not in shown
