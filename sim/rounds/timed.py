@@ -24,7 +24,6 @@ from sim.queueing.half_life_kernel import bits_sent
 from sim.queueing.link import Link
 from sim.queueing.stream_server import StreamServer
 from sim.queueing.timeline import Timeline
-from sim.seeds import Stream
 from sim.system.designed import System
 from sim.workload.arrivals import arrivals, crowd_traffic, past_traffic, traffic_of
 from sim.workload.demands import Rounds
@@ -156,20 +155,19 @@ class TimedRun:
         return Pool(parts, self._options.window, alone, rate)
 
     def _lru(self) -> Figures:
-        system, options, training = self._system, self._options, self._system.workload.training
+        system, options = self._system, self._options
         caches = self._users, self._file_bits, system.budget_bits
         misses: Iterable[Traffic]
-        if self._replay and training:
-            warming = traffic_of(training, options, self._users, Stream.TRAINING)
+        if self._replay and system.workload.training:
+            warming = past_traffic(system.workload, self._users, options)
             misses = [lru.after_training(warming, self._replay, *caches)]
         elif self._users * max(system.problem.files, MAX_USERS) <= MAX_WARMED:
             popularity = system.problem.popularity
             misses = lru.in_steady_state(self._traffic(), *caches, popularity, options.seed)
         else:
             return Figures()
-        return self._multicast(
-            "lru", misses, np.append(self._file_bits, 0)
-        )  # a hit is the last file
+        bits = np.append(self._file_bits, 0)  # a hit is the last file
+        return self._multicast("lru", misses, bits)
 
     def _keep_to_those_served(self) -> None:
         self._served = served = np.array(self._server.served)
