@@ -65,6 +65,9 @@ class Demands:
         rounds, some = min(stop, self.rounds) - start, slice(first, end)
         return Demands(rounds, self.round[some] - start, self.user[some], self.file[some])
 
+    def each_round(self) -> Iterator[Demands]:
+        return (self.part(at, at + 1) for at in range(self.rounds))
+
     def of_users(self, users: range) -> Demands:
         """The requests of these users, who are numbered anew from 0."""
         some = (self.user >= users.start) & (self.user < users.stop)

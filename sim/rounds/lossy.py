@@ -71,8 +71,7 @@ class LossyLink:
         """Rounds that follow each other. Each comes with its bits on the link."""
         same = SameRounds(self._system)
         for block in blocks:
-            for at in range(len(block.demands)):
-                demands = block.demands.part(at, at + 1)
+            for demands in block.demands.each_round():
                 plain = (each_file_once(*part) for part in same.lacking(demands))
                 self.sender("multicast").count(plain)
                 records, link_bits = self.play(demands)

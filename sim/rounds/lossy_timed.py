@@ -65,7 +65,7 @@ class LossyTimedRun(TimedRun):
 
     def _count_without_xor(self, demands: Demands) -> None:
         sender = self._lossy.sender("no_xor")
-        for batch in (demands.part(at, at + 1) for at in range(demands.rounds)):
+        for batch in demands.each_round():
             lacking = self._setup.no_xor_bits(self._lossy.seated(batch))
             sender.count([plain_outline(lacking, batch.distinct()[2], batch.user)])
         self._no_xor_bits = sender.bits

@@ -58,12 +58,11 @@ class OnlineRun(TimedRun):
         catalogue = Catalogue(self._setup.library.sizes, self._cut.columns, self._cut.level)
         network = _Network(catalogue, self._setup, self._system.budget_bits, self._at_first)
         for block in blocks:
-            assert block.bits is not None
-            for start in range(0, len(block.bits), _PLAYED_TOGETHER):
+            for start in range(0, len(block.demands), _PLAYED_TOGETHER):
                 part = block.part(start, start + _PLAYED_TOGETHER)
-                batches = (part.demands.part(at, at + 1) for at in range(len(part.demands)))
+                assert part.bits is not None
+                batches, counted = part.demands.each_round(), part.bits[:, None]
                 sent, wrong = np.array([network.play(x, self._steps.popleft()) for x in batches]).T
-                counted = block.bits[start : start + _PLAYED_TOGETHER, None]
                 yield part, Records(part.demands, sent[:, None], counted, wrong, network.fullest)
 
     def _own_server(self, link: Link) -> TurnServer:

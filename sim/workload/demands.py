@@ -38,7 +38,8 @@ class Rounds(NamedTuple):
 
     def part(self, start: int, stop: int) -> Rounds:
         weights, times = (None if x is None else x[start:stop] for x in self[1:3])
-        return Rounds(self.demands.part(start, stop), weights, times)
+        bits = None if self.bits is None else self.bits[start:stop]
+        return Rounds(self.demands.part(start, stop), weights, times, bits)
 
 
 class Popularity:
