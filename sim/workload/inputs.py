@@ -45,7 +45,8 @@ def read_inputs(options: SystemOptions, library: Sequence[str]) -> Inputs:
     counts = np.bincount(inputs.requests.items[:taught], minlength=len(inputs.names))
     note = f"The first {taught:,} requests teach the popularity."
     if unseen := int((counts == 0).sum()):
-        note += f" Items first seen later ({unseen:,}) are not cached."
+        fate = "can be cached once they are sent" if options.online else "are not cached"
+        note += f" Items first seen later ({unseen:,}) {fate}."
     notes = (*inputs.notes, note)
     return replace(inputs, counts=counts.astype(np.float64), notes=notes, taught=taught)
 

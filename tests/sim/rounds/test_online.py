@@ -66,6 +66,16 @@ def test_a_code_is_taken_where_it_pays_and_not_otherwise(paying):
     assert str(hasty).startswith("Not worth it here")
 
 
+def test_the_note_on_new_items_says_what_the_caches_do(tmp_path):
+    log = write_log(tmp_path / "a.csv", steady(200) + [99] * 200)
+    flags = ONLINE | {"trace": log, "window": 0, "cache": 12}
+    learning_caches = codedcache.simulate(**flags)
+    fixed = codedcache.simulate(**flags | {"online": False, "scheme": "best"})
+    assert 10 * learning_caches.measured_bits < fixed.measured_bits == 200 * 8 * 240
+    assert "later (1) can be cached once they are sent." in " ".join(learning_caches.notes)
+    assert "later (1) are not cached." in " ".join(fixed.notes)
+
+
 def test_a_code_that_stops_paying_is_dropped(tmp_path):
     log = write_log(tmp_path / "a.csv", steady(700) + steady(1500, files=11))
     lone = log.read_text().splitlines()
